@@ -1,0 +1,48 @@
+"""Learn and audit fair, readable rules for multi-stage selection from a biased log."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .diagnostics import diagnose
+    from .errors import NoPolicyError
+    from .evaluation import audit, cross_audit
+    from .funnel import Funnel, Stage
+    from .policy import Policy
+    from .reading import read_log
+    from .selector import FairSelector
+
+__all__ = [
+    "FairSelector",
+    "Funnel",
+    "NoPolicyError",
+    "Policy",
+    "Stage",
+    "audit",
+    "cross_audit",
+    "diagnose",
+    "read_log",
+]
+
+_HOMES = {
+    "FairSelector": "selector",
+    "Funnel": "funnel",
+    "NoPolicyError": "errors",
+    "Policy": "policy",
+    "Stage": "funnel",
+    "audit": "evaluation",
+    "cross_audit": "evaluation",
+    "diagnose": "diagnostics",
+    "read_log": "reading",
+}
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that `import fairfunnel` and `--help` are instant.
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

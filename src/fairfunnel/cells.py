@@ -1,0 +1,286 @@
+"""What a column's cells mean: numbers, labels, yes and no, or nothing.
+
+Text is interpreted once per distinct spelling, and numeric columns skip that work altogether.
+"""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .errors import listed, quoted, suggestion
+
+# Never a label. The second set may be one: NA is also North America.
+_MISSING = {"", ".", "nan", "null", "<na>", "\\n", "nat", "(null)", "<null>", "[null]"}
+_MAYBE_MISSING = {"na", "n/a", "n.a.", "none", "-", "--", "–", "—", "?", "nil", "missing"}
+_ERROR_CODE = re.compile(r"#(n/a|na|nv|null!|div/0!|value!|ref!|num!|name\?)|\.[a-z]")
+_NUMERIC_CODE = re.compile(r"-?\d+(\.\d+)?")
+_TRUTHS = {"true": 1.0, "false": 0.0}
+_ANSWERS = _TRUTHS | {"yes": 1.0, "y": 1.0, "t": 1.0, "1": 1.0}
+_ANSWERS |= {"no": 0.0, "n": 0.0, "f": 0.0, "0": 0.0}
+_CURRENCY = re.compile(r"(us|ca|au|r|c|a)?[$€£¥₹₩₽₺₪]|usd|eur|gbp|chf|cad|aud|jpy|inr|sek|kr\.?|zł")
+_NUMBER = {
+    mark: re.compile(
+        rf"[+-]?((\d+|[1-9]\d{{0,2}}([{other} '’]\d{{2,3}})*[{other} '’]\d{{3}})([{mark}]\d*)?"
+        rf"|[{mark}]\d+)(e[+-]?\d+)?"
+    )
+    for mark, other in (".,", ",.")
+}
+_SAMPLE = 2_000  # cells per column that vote on the decimal mark
+
+
+class Labels(NamedTuple):
+    """A column of labels: an index into `names` for each row, or -1 where it is missing."""
+
+    codes: np.ndarray
+    names: tuple[str, ...]
+
+
+def fold(value: object) -> str:
+    """The form in which headers and labels are compared: no stray spaces, no letter case."""
+    return _tidy(value).casefold()
+
+
+def _tidy(value: object) -> str:
+    text = str(value)
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).replace("\ufeff", "").replace("\u200b", "")
+    text = " ".join(text.split())
+    whole = re.fullmatch(r"(-?\d+)[.,]0{1,2}", text) if text.endswith("0") else None
+    return whole[1] if whole else text
+
+
+def refuse(column: pd.Series, wrong: np.ndarray, cause: str) -> None:
+    """Raise for the rows marked `wrong`, if there are any."""
+    if not wrong.any():
+        return
+    rows = np.flatnonzero(wrong)
+    shown = ", ".join(
+        f"{label} ({'blank' if pd.isna(value) or value == '' else quoted(value)})"
+        for label, value in column.iloc[rows[:3]].items()
+    )
+    more = f" and {len(rows) - 3:,} more" if len(rows) > 3 else ""
+    noun = "rows" if len(rows) > 1 else "row"
+    raise ValueError(f"Column {quoted(column.name)}, {noun} {shown}{more}: {cause}")
+
+
+def find_columns(
+    table: pd.DataFrame, names: Iterable[str], optional: Collection[str] = ()
+) -> dict[str, pd.Series]:
+    """The named columns, whatever their spacing and letter case."""
+    if not isinstance(table, pd.DataFrame):
+        raise ValueError(f"Expected a pandas DataFrame, not {type(table).__name__}.")
+    headers, names = table.columns.tolist(), list(names)
+    folded = [fold(header) for header in headers]
+    wanted = Counter(map(fold, names))
+    found = {}
+    for name in names:
+        key = fold(name)
+        matches = [header for header, other in zip(headers, folded, strict=True) if other == key]
+        if wanted[key] > 1:  # the funnel itself tells "x" from "X"
+            matches = [header for header in matches if header == name]
+        if len(matches) > 1:
+            raise ValueError(f"Column {quoted(name)} appears {len(matches)} times.")
+        if matches:
+            column = table[matches[0]]
+            found[name] = column if matches[0] == name else column.rename(name)
+        elif name not in optional:
+            spare = [str(h) for h, other in zip(headers, folded, strict=True) if other not in wanted]
+            raise ValueError(
+                f"Column {quoted(name)} is missing. The table has {listed(headers, 12)}."
+                + suggestion(name, spare)
+            )
+    return found
+
+
+def is_numeric(column: pd.Series) -> bool:
+    return column.dtype.kind in "biuf"
+
+
+def _spellings(column: pd.Series) -> tuple[np.ndarray, list[str]]:
+    """Each row's index into the column's distinct spellings. A null is the last one, a blank."""
+    codes, distinct = pd.factorize(column if not is_numeric(column) else column.to_numpy())
+    return codes, [*map(str, distinct.tolist()), ""]
+
+
+def _parse(word: str, decimal: str) -> float | None:
+    """The number that a folded cell spells, with any currency, percent or thousands marks."""
+    if word in _TRUTHS:
+        return _TRUTHS[word]
+    word = _CURRENCY.sub("", word.replace("−", "-")).strip()
+    if word[:1] + word[-1:] == "()":  # how accountants write a negative
+        word = "-" + word[1:-1]
+    if word.lstrip("+-") in ("inf", "infinity", "∞"):
+        return np.inf
+    percent = word.endswith("%")
+    word = re.sub(r"^([+-]) +", r"\1", word.removesuffix("%").strip())
+    if not _NUMBER[decimal].fullmatch(word):
+        return None
+    digits, _, exponent = re.sub(rf"[^\de+\-{decimal}]", "", word).partition("e")
+    # Moving the exponent is exact, where dividing by 100 is not.
+    return float(f"{digits.replace(',', '.')}e{int(exponent or 0) - 2 * percent}")
+
+
+def _vote(columns: Iterable[pd.Series]) -> str | None:
+    """The decimal mark of most cells that can be read in only one way."""
+    votes: Counter[str] = Counter()
+    for column in columns:
+        for cell in column.dropna().head(_SAMPLE).unique():
+            if isinstance(cell, str) and ("," in cell or "." in cell):
+                word = " ".join(cell.split()).casefold()
+                marks = [mark for mark in ".," if _parse(word, mark) is not None]
+                votes.update(marks if len(marks) == 1 else [])
+    return max(".,", key=votes.__getitem__) if votes else None
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """How one table spells numbers and missing values."""
+
+    missing: frozenset[str]
+    decimal: str | None = None  # as the user set it
+    usual_decimal: str | None = None  # as the other columns show it
+    point_may_group: bool = False  # in a file with semicolons, 1.234 may be a whole number
+
+    @classmethod
+    def of(
+        cls,
+        columns: Iterable[pd.Series],
+        unlabelled: Iterable[pd.Series],
+        missing: Sequence[str] = (),
+        decimal: str | None = None,
+        point_may_group: bool = False,
+    ) -> "Dialect":
+        """Learn the dialect. NA means missing if a column that holds no labels uses it so."""
+        texts = [column for column in columns if not is_numeric(column)]
+        used = set()
+        for column in unlabelled:
+            if not is_numeric(column):
+                used |= {fold(cell) for cell in _spellings(column)[1] if len(cell) < 10}
+        words = _MISSING | (_MAYBE_MISSING & used) | {fold(word) for word in missing}
+        return cls(frozenset(words), decimal, _vote(texts), point_may_group)
+
+    def _is_missing(self, word: str) -> bool:
+        return word in self.missing or _ERROR_CODE.fullmatch(word) is not None
+
+    def _is_void(self, word: str) -> bool:
+        return word in _MAYBE_MISSING or self._is_missing(word)
+
+    def numbers(self, column: pd.Series, advice: str = "") -> np.ndarray:
+        """Finite floats, with NaN for missing values."""
+        if is_numeric(column):
+            values = np.asarray(column.array, dtype=float)
+        else:
+            values = self._parse_numbers(column, advice)
+        codes = [float(word) for word in self.missing - _MISSING if _NUMERIC_CODE.fullmatch(word)]
+        if codes:
+            values = np.where(np.isin(values, codes), np.nan, values)
+        refuse(column, np.abs(values) > 1e100, "infinite, or too large to be a measurement.")
+        return values
+
+    def _parse_numbers(self, column: pd.Series, advice: str) -> np.ndarray:
+        codes, cells = _spellings(column)
+        decimal = self.decimal or _vote([column]) or self.usual_decimal
+        plain = decimal == "." or (decimal is None and not self.point_may_group)
+        values = np.full(len(cells), np.nan)
+        text, unclear, percent = np.zeros((3, len(cells)), dtype=bool)
+        for i, cell in enumerate(cells):
+            if plain and "_" not in cell:
+                try:
+                    values[i] = float(cell)
+                    continue
+                except ValueError:
+                    pass
+            word = " ".join(cell.split()).casefold()
+            if not self._is_void(word):
+                readings = {_parse(word, mark) for mark in decimal or ".,"} - {None}
+                text[i], unclear[i], percent[i] = not readings, len(readings) > 1, "%" in word
+                values[i] = readings.pop() if readings else np.nan
+        refuse(column, text[codes], f"text in a numeric column.{advice}")
+        refuse(
+            column,
+            unclear[codes],
+            'the mark may be a decimal mark or a thousands separator. Set "decimal" to "." or ",".',
+        )
+        if percent.any():
+            bare = ~percent & (np.abs(values) > 1)
+            refuse(column, bare[codes], "no percent sign, though other rows have one.")
+        return values[codes]
+
+    def labels(
+        self, column: pd.Series, literal: bool = False, known: Collection[str] | None = None
+    ) -> Labels:
+        """Labels in their commonest spelling.
+
+        Only a blank is missing in a `literal` column. Where the real labels are `known`, a word
+        such as NA is missing unless it is one of them.
+        """
+        absent = self._is_missing if known is None else self._is_void
+        codes, cells = _spellings(column)
+        counts = np.bincount(codes % len(cells), minlength=len(cells))
+        spelling: dict[str, str] = {}
+        for i in np.argsort(-counts, kind="stable"):
+            word = fold(cells[i])
+            if word and (literal or word in (known or ()) or not absent(word)):
+                spelling.setdefault(word, _tidy(cells[i]))
+        position = {word: i for i, word in enumerate(sorted(spelling))}
+        recoded = np.array([position.get(fold(cell), -1) for cell in cells])
+        return Labels(recoded[codes], tuple(spelling[word] for word in position))
+
+    def answers(self, column: pd.Series, good: object, setting: str) -> np.ndarray:
+        """1 for yes, 0 for no and NaN for missing. `good` is the user's own word for yes."""
+        if good is None and is_numeric(column):
+            values = self.numbers(column)
+            if not ((values != 0) & (values != 1) & ~np.isnan(values)).any():
+                return values
+        codes, cells = _spellings(column)
+        words = [fold(cell) for cell in cells]
+        void = np.array([self._is_void(word) for word in words])
+        meaning = _ANSWERS if good is None else self._two_words(column, fold(good), setting)
+        values = np.array([meaning.get(word, np.nan) for word in words])
+        refuse(
+            column,
+            (np.isnan(values) & ~void)[codes],
+            "a third value, where there can be only two."
+            if good is not None
+            else f'not yes/no, true/false or 1/0. For two other words, set "{setting}".',
+        )
+        return values[codes]
+
+    def _two_words(self, column: pd.Series, good: str, setting: str) -> dict[str, float]:
+        found = self.labels(column, literal=True)
+        counts = np.bincount(found.codes + 1, minlength=len(found.names) + 1)[1:]
+        words = [fold(found.names[i]) for i in np.argsort(-counts, kind="stable")]
+        if good in _ANSWERS and all(word in _ANSWERS or self._is_void(word) for word in words):
+            return {word: float(value == _ANSWERS[good]) for word, value in _ANSWERS.items()}
+        if good not in words:
+            raise ValueError(
+                f'Column {quoted(column.name)} never holds {quoted(good)}, the "{setting}". '
+                f"It holds {listed(found.names)}."
+            )
+        others = [word for word in words if word != good and not self._is_void(word)]
+        # Where the bad outcome is spelled "none", there is no other word for it.
+        others += [word for word in words if word == "none" != good]
+        return {good: 1.0} | dict.fromkeys(others[:1], 0.0)
+
+
+def holds_numbers(column: pd.Series) -> bool:
+    """Whether at least half of the cells are numbers. The rest are then typos, not categories."""
+    if is_numeric(column):
+        return True
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return False
+    filled = column[column.notna() & (column != "")]
+    numbers = texts = 0
+    for cell, count in filled.iloc[:: len(filled) // _SAMPLE + 1].value_counts().items():
+        word = fold(cell)
+        if _parse(word, ".") is not None or _parse(word, ",") is not None:
+            numbers += count
+        elif word not in _MISSING | _MAYBE_MISSING and not _ERROR_CODE.fullmatch(word):
+            texts += count
+    return numbers >= texts

@@ -1,0 +1,178 @@
+"""A policy applied to applicants, one stage at a time."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .cells import Dialect, Labels, find_columns, fold, refuse
+from .encoding import Column
+from .errors import listed, quoted, warn
+from .policy import MISSING, Policy, Rule
+from .program import SLACK
+
+_REASONS = 3
+
+
+class _Batch(NamedTuple):
+    """The applicants' features as the policy reads them."""
+
+    policy: Policy
+    columns: dict[str, Column]
+    ready: np.ndarray  # stage, row: whether the stage's features have come in
+
+    def terms(self, rule: Rule) -> Iterator[tuple[str, np.ndarray]]:
+        """Each column's part of the rule's score."""
+        for name, weights in _by_column(self.policy, rule).items():
+            column = self.columns[name]
+            if isinstance(column, Labels):
+                points = [weights.get(fold(label), 0.0) for label in (*column.names, MISSING)]
+                yield name, np.array(points)[column.codes]
+            else:
+                mean = self.policy.means.get(name, 0.0)
+                stand_in = weights[None] * mean + weights.get(MISSING, 0.0)
+                yield name, np.where(np.isnan(column), stand_in, weights[None] * column)
+
+    def scores(self, rule: Rule) -> np.ndarray:
+        start = np.full(self.ready.shape[1], rule.offset)
+        return sum((term for _, term in self.terms(rule)), start)
+
+
+def _by_column(policy: Policy, rule: Rule) -> dict[str, dict[str | None, float]]:
+    weights: dict[str, dict[str | None, float]] = {}
+    for key, weight in rule.weights.items():
+        name, level = policy._split(key)
+        weights.setdefault(name, {})[level and fold(level)] = weight
+    return weights
+
+
+def feature_columns(policy: Policy) -> dict[str, int]:
+    """The stage at which the policy first reads each column."""
+    first: dict[str, int] = {}
+    for t, rule in enumerate(policy.stages):
+        for name in _by_column(policy, rule):
+            first.setdefault(name, t)
+    return first
+
+
+def _read(
+    policy: Policy, table: pd.DataFrame, partial: bool, decimal: str | None, point_may_group: bool
+) -> _Batch:
+    """Read the policy's columns. A `partial` table may lack all the columns of the later stages."""
+    stage_of = feature_columns(policy)
+    raw = find_columns(table, stage_of, optional=stage_of)
+    last = max((stage_of[name] for name in raw), default=0) if partial else len(policy.stages)
+    find_columns(table, [name for name, t in stage_of.items() if t <= last])
+    levels: dict[str, set[str | None]] = {name: set() for name in stage_of}
+    for rule in policy.stages:
+        for name, weights in _by_column(policy, rule).items():
+            levels[name] |= weights.keys()
+    numeric = [raw[name] for name in raw if None in levels[name]]
+    dialect = Dialect.of(numeric, numeric, policy.missing, decimal, point_may_group)
+
+    columns: dict[str, Column] = {}
+    blanks = {}
+    for name in stage_of:
+        cells = raw.get(name, pd.Series(np.nan, index=table.index, name=name))
+        if None in levels[name]:
+            columns[name] = numbers = dialect.numbers(cells)
+            blanks[name] = np.isnan(numbers)
+        else:
+            known = {level for level in levels[name] if level}
+            columns[name] = labels = dialect.labels(cells, known=known)
+            blanks[name] = labels.codes < 0
+            _report_new_levels(name, labels, known)
+
+    # A stage has its features once any of them, or any later one, is filled in.
+    ready = np.ones((len(policy.stages), len(table)), dtype=bool)
+    for t in set(stage_of.values()):
+        ready[t] = ~np.all([blanks[name] for name, first in stage_of.items() if first >= t], axis=0)
+    for name, t in stage_of.items():
+        gaps = blanks[name] & ready[t]
+        if gaps.any() and None in levels[name] and name not in policy.means:
+            refuse(raw[name], gaps, "missing, and the policy has no mean to stand in for it.")
+        if gaps.any() and MISSING not in levels[name]:
+            warn(f"Column {quoted(name)} is missing for {gaps.sum():,}, who are scored as average there.")
+    return _Batch(policy, columns, ready)
+
+
+def _report_new_levels(name: str, labels: Labels, known: set[str]) -> None:
+    new = [code for code, label in enumerate(labels.names) if fold(label) not in known]
+    if new:
+        warn(
+            f"Column {quoted(name)} has levels that the policy has never seen: "
+            f"{listed(labels.names[code] for code in new)}. They add 0 to the score, like the "
+            f"average applicant, in {np.isin(labels.codes, new).sum():,} rows."
+        )
+
+
+def passes_every_rule(policy: Policy, table: pd.DataFrame) -> np.ndarray:
+    batch = _read(policy, table, False, None, False)
+    passes = [batch.scores(rule) > 0 for rule in policy.stages]
+    return (np.all(passes, axis=0) & batch.ready.all(axis=0)).astype(int)
+
+
+def decide(
+    policy: Policy, table: pd.DataFrame, rank: bool, decimal: str | None, point_may_group: bool = False
+) -> pd.DataFrame:
+    batch = _read(policy, table, True, decimal, point_may_group)
+    n = len(table)
+    decision, reasons = np.full(n, "selected", dtype=object), np.full(n, "", dtype=object)
+    stage, score = np.ones(n, dtype=int), np.full(n, np.nan)
+    running = np.ones(n, dtype=bool)
+    for t, rule in enumerate(policy.stages):
+        scored, scores = running & batch.ready[t], batch.scores(rule)
+        passed, failed = scored & (scores > 0), scored & (scores <= 0)
+        if rank:
+            outstanding = int((decision == "waiting").sum() + (running & ~scored).sum())
+            passed, failed = _ranked(scores, scored, outstanding, *_places(policy, t, n))
+        stage[running] = t + 1
+        score[scored], reasons[scored] = scores[scored], _reasons(batch, rule, scored)
+        decision[failed], decision[running & ~passed & ~failed] = "rejected", "waiting"
+        running = passed
+    added = {"decision": decision, "stage": stage, "score": score, "reasons": reasons}
+    prefix = ""
+    while {prefix + name for name in added} & set(map(fold, table.columns)):
+        prefix += "policy_"  # the input's own columns are never replaced
+    return table.assign(**{prefix + name: values for name, values in added.items()})
+
+
+def _places(policy: Policy, t: int, n: int) -> tuple[int, int]:
+    """The fewest and the most of n applicants that stage t may pass."""
+    fewest = math.ceil(max(rule.min_rate for rule in policy.stages[t:]) * n - SLACK)
+    most = math.floor(policy.stages[t].max_rate * n + SLACK)
+    if fewest > most:
+        raise ValueError(
+            f"No whole number out of {n} applicants is within the rates of stage {t + 1}. "
+            "Use a larger batch, or apply the policy without ranking."
+        )
+    return fewest, most
+
+
+def _ranked(
+    scores: np.ndarray, scored: np.ndarray, outstanding: int, fewest: int, most: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Who passes and who fails, however the `outstanding` applicants turn out to score.
+
+    The rule's own cut-off stands unless the rates move it. Ties go to the earlier row.
+    """
+    place = np.empty(len(scores), dtype=int)
+    place[np.argsort(np.where(scored, -scores, np.inf), kind="stable")] = np.arange(len(scores)) + 1
+    last_place = np.where(scores > 0, most, fewest)
+    return scored & (place + outstanding <= last_place), scored & (place > last_place)
+
+
+def _reasons(batch: _Batch, rule: Rule, rows: np.ndarray) -> list[str]:
+    """The columns that moved each score furthest from the average applicant's."""
+    weights = _by_column(batch.policy, rule)
+    moves = np.zeros((rows.sum(), len(weights)))
+    for j, (name, term) in enumerate(batch.terms(rule)):
+        moves[:, j] = term[rows] - weights[name].get(None, 0.0) * batch.policy.means.get(name, 0.0)
+    names = list(weights)
+    largest = np.argsort(-np.abs(moves), axis=1, kind="stable")[:, :_REASONS]
+    return [
+        "; ".join(f"{names[j]} ({move[j]:+.2f})" for j in top if move[j])
+        for move, top in zip(moves.tolist(), largest.tolist(), strict=True)
+    ]

@@ -1,0 +1,156 @@
+"""Features as a matrix, and rules on that matrix back in the data's own units."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .cells import Labels, fold
+from .errors import MAX_CELLS, MAX_ENCODED_FEATURES, quoted
+from .funnel import Funnel
+from .policy import MISSING, Policy, Rule
+
+Column = np.ndarray | Labels
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """One entry per column of the matrix: a number, a level, or a flag for a missing number."""
+
+    keys: tuple[str, ...]
+    columns: tuple[str, ...]
+    stage: np.ndarray
+    centre: np.ndarray
+    scale: np.ndarray
+    used: np.ndarray  # False for a constant, or the mirror image of the column before
+    widths: np.ndarray  # how many used columns each stage can see
+    numeric: tuple[int, ...]
+    categories: tuple[slice, ...]
+
+    def standardise(self, values: np.ndarray) -> np.ndarray:
+        x = values[:, self.used]
+        x -= self.centre[self.used]
+        x /= self.scale[self.used]
+        return x
+
+    def passes(self, policy: Policy, values: np.ndarray) -> np.ndarray:
+        """For each rule of any policy, which rows of an unstandardised matrix it passes."""
+        if len(policy.stages) != len(self.widths):
+            raise ValueError(
+                f"The policy has {len(policy.stages)} stages, but the funnel has {len(self.widths)}."
+            )
+        return np.array(
+            [
+                np.einsum("ij,j->i", values, self._weights(policy, t)) + rule.offset > 0
+                for t, rule in enumerate(policy.stages)
+            ]
+        )
+
+    def _weights(self, policy: Policy, t: int) -> np.ndarray:
+        own = policy.stages[t].weights
+        seen = [j for j, stage in enumerate(self.stage) if stage <= t]
+        weights = np.zeros(len(self.keys))
+        exact = {self.keys[j]: j for j in seen}
+        position = {} if own.keys() <= exact.keys() else {fold(self.keys[j]): j for j in seen}
+        categories = {fold(self.columns[part.start]) for part in self.categories if part.start in seen} if position else set()
+        for key, weight in own.items():
+            column, level = policy._split(key)
+            j = exact.get(key, position.get(fold(key)) if position else None)
+            if j is not None:
+                weights[j] += weight
+            elif weight and level != MISSING and (level is None or fold(column) not in categories):
+                kind = "a number" if level is None else "a category"
+                raise ValueError(
+                    f"Rule {t + 1} of the policy uses {quoted(column)} as {kind}, "
+                    "but the funnel has revealed no such feature by then."
+                )
+            # A missing number holds this log's mean, where the policy would use its own.
+            if j is not None and j in self.numeric and self.columns[j + 1 : j + 2] == (self.columns[j],):
+                weights[j + 1] += weight * (policy.means.get(column, self.centre[j]) - self.centre[j])
+        return weights
+
+    def policy(self, rules: Sequence[np.ndarray], funnel: Funnel) -> Policy:
+        """Convert rules, each a row of standardised weights followed by its offset."""
+        stages = []
+        for t, (rule, stage) in enumerate(zip(rules, funnel.stages, strict=True)):
+            weights = np.zeros(len(self.keys))
+            weights[np.flatnonzero(self.used)[: len(rule) - 1]] = rule[:-1]
+            weights /= self.scale
+            for levels in self.categories:  # so that a weight of 0 is the average applicant
+                weights[levels] -= (weights * self.centre)[levels].sum()
+            offset = rule[-1] - (weights * self.centre).sum()
+            seen = int((self.stage <= t).sum())
+            named = dict(zip(self.keys[:seen], weights[:seen].tolist(), strict=True))
+            stages.append(Rule(named, float(offset), float(stage.min_rate), float(stage.max_rate)))
+        means = {self.keys[j]: float(self.centre[j]) for j in self.numeric}
+        return Policy(stages, tuple(funnel._features), means, tuple(funnel.missing))
+
+
+def encode_features(
+    columns: Mapping[str, Column], funnel: Funnel, depth: np.ndarray
+) -> tuple[np.ndarray, Encoding]:
+    """The feature matrix, in the data's units. A cell never seen holds its column's mean.
+
+    A missing number becomes the mean and sets a flag. A missing label is a level of its own.
+    """
+    reached = [depth >= t for t in range(len(funnel.stages))]
+    plan = [
+        (t, name, _levels(columns[name], reached[t]))
+        for t, stage in enumerate(funnel.stages)
+        for name in stage.features
+    ]
+    width = _checked_width(plan, len(depth))
+    values = np.empty((len(depth), width), order="F")
+    keys: list[str] = []
+    names, stages, numeric, categories = [], [], [], []
+    centre, scale, used = np.empty(width), np.empty(width), np.empty(width, dtype=bool)
+    for t, name, levels in plan:
+        column, first = columns[name], len(keys)
+        for j, (code, key) in enumerate(levels.items(), first):
+            if isinstance(column, Labels):
+                cells = (column.codes == code).astype(float)
+            else:
+                cells = np.isnan(column).astype(float) if code < 0 else column
+            known = reached[t] & ~np.isnan(cells)
+            seen = cells[known]
+            if not len(seen):
+                raise ValueError(f"Column {quoted(name)} is empty for all who reached its stage.")
+            low, high = seen.min(), seen.max()
+            centre[j], used[j] = seen.mean(), low < high
+            # One scale for every flag, so that a rare level is not blown up into an outlier.
+            flag = (low, high) == (0, 1) and ((seen == 0) | (seen == 1)).all()
+            scale[j] = 0.5 if flag or not used[j] else seen.std()
+            values[:, j] = np.where(known, cells, centre[j])
+            keys.append(name if key is None else f"{name}={key}")
+            names.append(name)
+            stages.append(t)
+        if isinstance(column, Labels):
+            categories.append(slice(first, len(keys)))
+            used[first] &= len(levels) != 2
+        else:
+            numeric.append(first)
+    stage = np.array(stages)
+    widths = np.bincount(stage[used], minlength=len(reached)).cumsum()
+    return values, Encoding(
+        tuple(keys), tuple(names), stage, centre, scale, used, widths, tuple(numeric), tuple(categories)
+    )
+
+
+def _levels(column: Column, reached: np.ndarray) -> dict[int, str | None]:
+    """The matrix columns that a feature needs, by code. -1 is missing, and None the number."""
+    if not isinstance(column, Labels):
+        return {0: None, -1: MISSING} if np.isnan(column[reached]).any() else {0: None}
+    present = np.unique(column.codes[reached]).tolist()
+    return {code: column.names[code] if code >= 0 else MISSING for code in present}
+
+
+def _checked_width(plan: list[tuple[int, str, dict[int, str | None]]], rows: int) -> int:
+    width = sum(len(levels) for _, _, levels in plan)
+    if width > MAX_ENCODED_FEATURES or rows * width > MAX_CELLS:
+        _, widest, levels = max(plan, key=lambda entry: len(entry[2]))
+        raise ValueError(
+            f"The log has {rows:,} rows of {width:,} encoded features; the limits are "
+            f"{MAX_ENCODED_FEATURES:,} features and {MAX_CELLS:,} cells. "
+            f"Column {quoted(widest)} takes the most, {len(levels):,}."
+        )
+    return width

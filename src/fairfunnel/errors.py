@@ -1,0 +1,79 @@
+"""How the package says no: its error and warning types, and the checks that every input shares."""
+
+import math
+import warnings
+from collections.abc import Collection, Iterable
+from difflib import get_close_matches
+from numbers import Real
+
+# Far above real use. Past them the input is a mistake, and is refused before anything is allocated.
+MAX_ROWS = 20_000_000
+MAX_ENCODED_FEATURES = 1_000
+MAX_CELLS = 500_000_000  # rows times encoded features: 4 GB
+MAX_LEVELS = 300
+MAX_GROUPS = 100
+MAX_STAGES = 20
+
+
+class NoPolicyError(Exception):
+    """There is no policy to return.
+
+    Attributes:
+        proven: True if no policy exists, False if none was found.
+        tolerance: The smallest fairness tolerance found that works, if fairness is in the way.
+    """
+
+    def __init__(self, message: str, proven: bool = False, tolerance: float | None = None) -> None:
+        super().__init__(message)
+        self.proven = proven
+        self.tolerance = tolerance
+
+
+class FunnelWarning(UserWarning):
+    """Something in the data that weakens a result without stopping it."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, FunnelWarning, stacklevel=3)
+
+
+def quoted(text: object) -> str:
+    """Users' text for a message: in quotes, on one line, and short."""
+    shown = printable(str(text))
+    return f'"{shown if len(shown) <= 80 else shown[:77] + "..."}"'
+
+
+def printable(text: str) -> str:
+    """The text with line breaks and terminal control codes spelled out."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def listed(names: Iterable[object], most: int = 5) -> str:
+    shown = list(names)
+    rest = f" and {len(shown) - most:,} more" if len(shown) > most else ""
+    return ", ".join(map(quoted, shown[:most])) + rest
+
+
+def suggestion(word: object, choices: Iterable[str]) -> str:
+    nearest = get_close_matches(str(word).lower(), list(choices), n=1, cutoff=0.5)
+    return f" Did you mean {quoted(nearest[0])}?" if nearest else ""
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(
+            f'"{name}" must be one of {listed(choices, 9)}, not {quoted(value)}.'
+            + suggestion(value, choices)
+        )
+
+
+def check_number(
+    name: str, value: object, low: float, high: float = math.inf, *, strict: bool = False
+) -> None:
+    """Refuse anything but a finite number from `low` to `high`, ends excluded if `strict`."""
+    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    if not (math.isfinite(number) and (low < number < high if strict else low <= number <= high)):
+        span = f"above {low:g}" if strict else f"of at least {low:g}"
+        if high < math.inf:
+            span += f" and below {high:g}" if strict else f" and at most {high:g}"
+        raise ValueError(f'"{name}" must be a number {span}, not {value!r}.')

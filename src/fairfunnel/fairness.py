@@ -1,0 +1,102 @@
+r"""Each fairness notion as a grid of cells: strata down, groups across.
+
+A cell's *share* is the weighted part of it that is selected. Every notion says that within each
+stratum, for every ordered pair of groups,
+
+    ratio × share(a) − share(b) ≤ slack.
+
+That is linear in the decisions, so no solver needs to know which notion it is solving.
+"""
+
+from itertools import permutations
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from .errors import listed, quoted, warn
+
+if TYPE_CHECKING:
+    from .log import Log
+
+
+class Notion(NamedTuple):
+    outcomes: tuple[int, ...] = ()  # one stratum for each; without any, one for each control level
+    relative: bool = False
+
+    def masses(self, whole: np.ndarray, good: np.ndarray) -> list[np.ndarray]:
+        """Of some weight and its qualified part, what counts toward each outcome's stratum."""
+        return [good if outcome else whole - good for outcome in self.outcomes] or [whole]
+
+    def limit(self, tolerance: float) -> tuple[float, float]:
+        """The ratio and the slack that keep unfairness within `tolerance`."""
+        return (1 - tolerance, 0.0) if self.relative else (1.0, tolerance)
+
+
+NOTIONS = {
+    "equal_opportunity": Notion(outcomes=(1,)),
+    "demographic_parity": Notion(),
+    "conditional_parity": Notion(),
+    "equalized_odds": Notion(outcomes=(1, 0)),
+    "disparate_impact": Notion(relative=True),
+}
+
+
+def grid(log: "Log") -> tuple[int, int]:
+    """How many strata and groups there are."""
+    outcomes = NOTIONS[log.funnel.fairness].outcomes
+    return len(outcomes) or len(log.control.names), len(log.group.names)
+
+
+def cells(log: "Log") -> np.ndarray:
+    """Each applicant's flat position in the grid, or -1 for one who is in no cell."""
+    stratum = log.control.codes
+    if outcomes := NOTIONS[log.funnel.fairness].outcomes:
+        stratum = np.full(len(stratum), -1)
+        for position, outcome in enumerate(outcomes):
+            stratum[log.outcome == outcome] = position
+    known = (stratum >= 0) & (log.group.codes >= 0)
+    return np.where(known, stratum * len(log.group.names) + log.group.codes, -1)
+
+
+def ordered_pairs(present: np.ndarray) -> list[tuple[int, ...]]:
+    """Every ordered pair of `present` cells that share a stratum, by flat position."""
+    return [
+        pair
+        for stratum, groups in enumerate(present)
+        for pair in permutations(stratum * len(groups) + np.flatnonzero(groups), 2)
+    ]
+
+
+def check_cells(log: "Log", present: np.ndarray, required: bool) -> None:
+    """Warn of the empty cells that comparisons skip, or refuse if a `required` limit is void."""
+    if present.all():
+        return
+    funnel, outcomes = log.funnel, NOTIONS[log.funnel.fairness].outcomes
+    gaps = []
+    for stratum in np.flatnonzero(~present.all(axis=1)):
+        absent = listed(np.array(log.group.names)[~present[stratum]])
+        if outcomes:
+            whom = "qualified completer" if outcomes[stratum] else "unqualified completer"
+        elif funnel.control:
+            whom = f"usable row where {quoted(funnel.control)} is {quoted(log.control.names[stratum])}"
+        else:
+            whom = "usable row"
+        gaps.append(f"group {absent} has no {whom}")
+    cause = f"In column {listed(funnel._groups)}, {'; '.join(gaps[:3])}"
+    comparable = present.sum(axis=1) >= 2
+    if required and not comparable.any():
+        raise ValueError(
+            f"{cause}, so {funnel.fairness} is undefined. Choose another notion, or a tolerance of 1."
+        )
+    warn(f"{cause}, and is skipped there when {funnel.fairness} is measured.")
+
+
+def unfairness(shares: np.ndarray, notion: Notion) -> float:
+    """The worst gap between two groups of one stratum. NaN shares are skipped."""
+    gaps = []
+    for stratum in shares:
+        known = stratum[~np.isnan(stratum)]
+        if len(known) >= 2:
+            low, high = known.min(), known.max()
+            gaps.append((high - low) / high if notion.relative and high > 0 else high - low)
+    return float(max(gaps, default=np.nan))

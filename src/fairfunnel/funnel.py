@@ -1,0 +1,238 @@
+"""What the user declares: the stages, the columns and the limits."""
+
+import tomllib
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import MISSING, dataclass, fields
+from itertools import permutations
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from .errors import MAX_STAGES, check_choice, check_number, quoted, suggestion, warn
+from .fairness import NOTIONS
+from .files import check_encoding, read_settings
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One step of a funnel. Rates are shares of all applicants, not of those who reach the stage.
+
+    Args:
+        features: The columns that this stage newly reveals.
+        passed: The column that says who passed it.
+        max_rate: The largest share of all applicants that a policy may pass here.
+        min_rate: The smallest such share. To fit a policy, the last stage needs one above 0.
+        propensity: A column of known chances of passing. Without it they are estimated.
+        tolerance: Applies the funnel's fairness notion to this stage too.
+        pass_value: The word in `passed` that means a pass, unless it is yes, true or 1.
+
+    Example:
+        >>> Stage(features=["test_score"], passed="invited", max_rate=0.5).features
+        ('test_score',)
+    """
+
+    features: Sequence[str]
+    passed: str
+    max_rate: float = 1.0
+    min_rate: float = 0.0
+    propensity: str | None = None
+    tolerance: float | None = None
+    pass_value: str | int | bool | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "features", _names("features", self.features))
+        _check_name("passed", self.passed)
+        if self.propensity is not None:
+            _check_name("propensity", self.propensity)
+        if self.tolerance is not None:
+            check_number("tolerance", self.tolerance, 0, 1)
+        check_number("max_rate", self.max_rate, 0, 1)
+        check_number("min_rate", self.min_rate, 0, 1)
+        if self.max_rate == 0:
+            raise ValueError(f'"max_rate" of stage {quoted(self.passed)} is 0, so nobody can pass.')
+
+
+@dataclass(frozen=True)
+class Funnel:
+    """A selection process, and the limits that a new policy for it must meet.
+
+    Args:
+        stages: The stages, in order.
+        group: The column of protected groups. Several columns are taken as their intersections.
+        outcome: The column that says how a completer turned out.
+        fairness: ``equal_opportunity``, ``demographic_parity``, ``conditional_parity``,
+            ``equalized_odds`` or ``disparate_impact``.
+        tolerance: The most unfairness allowed at the last stage, from 0 to 1. 1 sets no limit.
+        control: For ``conditional_parity``, the column within whose levels groups are compared.
+        good_outcome: The word in `outcome` that means success, unless it is yes, true or 1.
+        categorical: Columns whose cells are labels as they stand, even ``3`` or ``NA``.
+        missing: More spellings of a missing value, such as ``"-99"``.
+        decimal: The decimal mark, ``"."`` or ``","``, for a file that leaves it ambiguous.
+        encoding: The text encoding of a file that is neither Unicode nor Western European.
+        sheet: The sheet of an Excel workbook that holds the log.
+
+    Example:
+        >>> stage = Stage(["score"], passed="hired", min_rate=0.1, max_rate=0.2)
+        >>> Funnel([stage], group="gender", outcome="stayed", tolerance=0.05).fairness
+        'equal_opportunity'
+    """
+
+    stages: Sequence[Stage]
+    group: str | Sequence[str]
+    outcome: str
+    fairness: str = "equal_opportunity"
+    tolerance: float = 1.0
+    control: str | None = None
+    good_outcome: str | int | bool | None = None
+    categorical: Sequence[str] = ()
+    missing: Sequence[str] = ()
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        stages = tuple(self.stages) if isinstance(self.stages, Iterable) else ()
+        if not stages or not all(isinstance(stage, Stage) for stage in stages):
+            raise ValueError('"stages" must be a list of at least one Stage.')
+        if len(stages) > MAX_STAGES:
+            raise ValueError(f"The funnel has {len(stages)} stages; the limit is {MAX_STAGES}.")
+        if not stages[0].features:
+            raise ValueError('The first stage needs at least one column in "features".')
+        groups = _names("group", self.group)
+        if not groups:
+            raise ValueError('"group" must name at least one column.')
+        missing = self.missing if isinstance(self.missing, list | tuple) else [self.missing]
+        object.__setattr__(self, "stages", stages)
+        object.__setattr__(self, "group", self.group if isinstance(self.group, str) else groups)
+        object.__setattr__(self, "categorical", _names("categorical", self.categorical))
+        object.__setattr__(self, "missing", tuple(map(str, missing)))
+        _check_name("outcome", self.outcome)
+        check_choice("fairness", self.fairness, NOTIONS)
+        check_number("tolerance", self.tolerance, 0, 1)
+        if self.decimal is not None:
+            check_choice("decimal", self.decimal, (".", ","))
+        check_encoding(self.encoding)
+        self._check_control()
+        self._check_roles()
+        self._check_rates()
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> "Funnel":
+        """Read a funnel file: TOML with these same names, and a ``[[stage]]`` table per stage."""
+        try:
+            settings = tomllib.loads(read_settings(Path(path)))
+            tables = settings.pop("stage" if "stage" in settings else "stages", None)
+            _check_keys(settings, cls, "at the top")
+            if not isinstance(tables, list) or not all(isinstance(t, dict) for t in tables):
+                raise ValueError("It needs one [[stage]] table for each stage.")
+            for number, table in enumerate(tables, 1):
+                _check_keys(table, Stage, f"in stage {number}")
+            return cls(stages=[Stage(**table) for table in tables], **settings)
+        except ValueError as error:
+            raise ValueError(f"Funnel file {quoted(Path(path).name)}: {error}") from None
+
+    @property
+    def _groups(self) -> tuple[str, ...]:
+        return (self.group,) if isinstance(self.group, str) else tuple(self.group)
+
+    @property
+    def _features(self) -> list[str]:
+        return [name for stage in self.stages for name in stage.features]
+
+    @property
+    def _answers(self) -> list[str]:
+        """The columns that record what happened, which no rule or group may use."""
+        propensities = [stage.propensity for stage in self.stages if stage.propensity]
+        return [self.outcome, *(stage.passed for stage in self.stages), *propensities]
+
+    @property
+    def _columns(self) -> list[str]:
+        control = [self.control] if self.control else []
+        return list(dict.fromkeys([*self._features, *self._groups, *control, *self._answers]))
+
+    @property
+    def _tolerances(self) -> list[float]:
+        """The unfairness allowed at each stage."""
+        own = [1.0 if stage.tolerance is None else float(stage.tolerance) for stage in self.stages]
+        return [*own[:-1], min(own[-1], float(self.tolerance))]
+
+    def _check_control(self) -> None:
+        if (self.fairness == "conditional_parity") != (self.control is not None):
+            raise ValueError('"control" and the notion "conditional_parity" go together.')
+        if self.control is None:
+            return
+        _check_name("control", self.control)
+        if self.control in self._groups:
+            raise ValueError(f"Column {quoted(self.control)} is both the control and the group.")
+        if any(self.control in stage.features for stage in self.stages[1:]):
+            raise ValueError(
+                f"The control {quoted(self.control)} is revealed after the first stage, "
+                "but it must be known for every applicant."
+            )
+
+    def _check_roles(self) -> None:
+        roles = [(self.outcome, "the outcome")]
+        for number, stage in enumerate(self.stages, 1):
+            roles += [(name, f"a feature of stage {number}") for name in stage.features]
+            roles += [(stage.passed, f'"passed" of stage {number}')]
+            if stage.propensity:
+                roles += [(stage.propensity, f"the propensity of stage {number}")]
+        # A group or the control may double as a feature.
+        others = [(name, "a group") for name in self._groups] + [(self.control, "the control")]
+        roles += [(name, role) for name, role in others if name and name not in self._features]
+        seen: dict[str, str] = {}
+        for name, role in roles:
+            if name in seen:
+                raise ValueError(f"Column {quoted(name)} is both {seen[name]} and {role}.")
+            seen[name] = role
+        for name in self.categorical:
+            if name not in seen or name in self._answers:
+                raise ValueError(
+                    f'"categorical" lists {quoted(name)}, which is not a feature, a group or '
+                    f"the control.{suggestion(name, self._features)}"
+                )
+        for short, long in permutations(self._features, 2):
+            if long.startswith(short + "="):
+                raise ValueError(f"Column {quoted(long)} reads as a level of {quoted(short)}.")
+
+    def _check_rates(self) -> None:
+        for late, stage in enumerate(self.stages, 1):
+            for early, before in enumerate(self.stages[:late], 1):
+                if stage.min_rate > before.max_rate:
+                    raise ValueError(
+                        f'The rates contradict each other: "min_rate" of stage {late} '
+                        f'({stage.min_rate:g}) is above "max_rate" of stage {early} '
+                        f"({before.max_rate:g}). Rates are shares of all applicants."
+                    )
+                if before.max_rate < stage.max_rate < 1 and early == late - 1:
+                    warn(
+                        f'"max_rate" of stage {late} is above that of stage {early}. Rates are '
+                        "shares of all applicants, not of those who reach a stage."
+                    )
+
+
+def _check_name(setting: str, name: object) -> None:
+    if not isinstance(name, str) or not name.strip():
+        raise ValueError(f'"{setting}" must name a column, not {name!r}.')
+
+
+def _names(setting: str, value: Any) -> tuple[str, ...]:
+    many = isinstance(value, Iterable) and not isinstance(value, str)
+    names = tuple(value) if many else (value,)
+    for name in names:
+        _check_name(setting, name)
+    return names
+
+
+def _check_keys(table: Mapping[str, Any], kind: type, where: str) -> None:
+    known = [field.name for field in fields(kind) if field.name != "stages"]
+    for key in table:
+        if key in known:
+            continue
+        hint = suggestion(key, known if kind is Stage else [*known, "stage"])
+        if kind is Stage and key in {field.name for field in fields(Funnel)}:
+            hint = " It belongs above the first [[stage]]."
+        raise ValueError(f"Unknown key {quoted(key)} {where}.{hint}")
+    for field in fields(kind):
+        if field.default is MISSING and field.name in known and field.name not in table:
+            raise ValueError(f'The key "{field.name}" is missing {where}.')

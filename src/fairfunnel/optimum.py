@@ -1,0 +1,71 @@
+"""The paper's method: the policy that is best on the weighted log."""
+
+from . import fairness
+from .errors import NoPolicyError
+from .funnel import Funnel
+from .log import Log
+from .obstacles import explain
+from .policy import Policy
+from .program import Answer, Program, limits_of
+from .progress import Clock
+from .solution import Solution
+from .solvers.margin import widen
+
+SOLVERS = ("native", "mosek", "scip")
+
+
+def fit_optimum(
+    log: Log, program: Program, solver: str, effort: float, seed: int, clock: Clock
+) -> tuple[Policy, Solution]:
+    answer = _solve(program, solver, effort, seed, clock)
+    if answer.rules is None:
+        raise _refusal(log.funnel, program, answer, solver, effort, seed, clock)
+    rules = [widen(program, t, rule) for t, rule in enumerate(answer.rules)]
+    policy = log.encoding.policy(rules, log.funnel)
+
+    # Every figure is recounted from the policy as the user gets it, in the data's own units.
+    passes = log.encoding.passes(policy, log.values)
+    decisions = [passes[t, program.order[:rows]] for t, rows in enumerate(program.rows)]
+    if not program.allows(decisions):
+        raise NoPolicyError(f"The rules from solver {solver!r} break a limit on a recount.")
+    precision = program.precision(decisions[-1])
+    return policy, Solution(
+        status="optimal" if answer.proven else "feasible",
+        precision=precision,
+        bound=precision if answer.proven else max(precision, answer.bound),
+        unfairness=fairness.unfairness(program.shares(-1, decisions[-1]), fairness.NOTIONS[log.funnel.fairness]),
+        rates=tuple(program.rate(t, selected) for t, selected in enumerate(decisions)),
+    )
+
+
+def _solve(program: Program, solver: str, effort: float, seed: int, clock: Clock) -> Answer:
+    # Imported here, so that a fit waits only for the solver that it uses.
+    if solver == "native":
+        from .solvers import native
+
+        return native.solve(program, clock, effort, seed)
+    if solver == "scip":
+        from .solvers import scip
+
+        return scip.solve(program, clock, seed)
+    from .solvers import licensed
+
+    return licensed.solve(program, clock, seed)
+
+
+def _refusal(
+    funnel: Funnel, program: Program, answer: Answer, solver: str, effort: float, seed: int, clock: Clock
+) -> NoPolicyError:
+    """Whichever solver failed, the native one finds the cause, since that takes many solves."""
+    from .solvers import native
+
+    def works(looser: Funnel) -> bool:
+        relaxed = program._replace(limits=limits_of(looser))
+        return native.solve(relaxed, clock, effort, seed, any_policy=True).rules is not None
+
+    if solver != "native" and answer.proven and works(funnel):
+        return NoPolicyError(
+            "The conic model is infeasible, because it needs a margin of ε and a precision above 0. "
+            'solver="native" needs neither, and finds a policy.'
+        )
+    return explain(funnel, works, answer.proven, clock)

@@ -1,0 +1,80 @@
+"""Adult, German and COMPAS, and the funnel that the paper simulates on them."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+from sklearn.preprocessing import scale
+
+from ..errors import check_choice
+from ..funnel import Funnel
+from ..weights import logistic
+from . import DATA
+from .process import Sample, censor, logged_figures, paper_funnel, seed_from
+
+# The favoured group (a = 1) and the good outcome (y = 1).
+DATASETS = {
+    "Adult": ("men", "income over 50,000 dollars"),
+    "German": ("men", "good credit"),
+    "COMPAS": ("not African-American", "no new offence in two years"),
+}
+
+
+def load(name: str) -> pd.DataFrame:
+    """The features, one column each with categories as integer codes, then `a` and `y`."""
+    check_choice("data set", name, DATASETS)
+    table = pd.read_csv(DATA / f"{name.lower()}.csv.gz")
+    texts = table.select_dtypes(exclude="number").columns
+    return table.assign(**{text: pd.factorize(table[text], sort=True)[0] for text in texts})
+
+
+@dataclass(frozen=True)
+class Semisynthetic:
+    """Real people and outcomes in a simulated funnel. Each `number` splits the features anew."""
+
+    dataset: str
+    number: int
+    seed: int = 0
+
+    @property
+    def name(self) -> str:
+        return f"{self.dataset} {self.number}"
+
+    @property
+    def logged(self) -> tuple[float, float]:
+        """The precision and the gap of the simulated funnel, on the whole data set."""
+        return logged_figures(_simulate(self)[0])
+
+    def funnel(self, tolerance: float = 1.0) -> Funnel:
+        _, first, second = _simulate(self)
+        return paper_funnel(first, second, tolerance)
+
+    def sample(self, n: int, seed: int, new: int = 0) -> Sample:
+        """A log of n rows. All the other rows are the new applicants, whatever `new` says."""
+        people, _, second = _simulate(self)
+        if n >= len(people):
+            raise ValueError(f"{self.dataset} has {len(people):,} rows, too few for a log of {n:,}.")
+        order = np.random.default_rng(seed).permutation(len(people))
+        everyone, rest = (people.iloc[rows].reset_index(drop=True) for rows in np.split(order, [n]))
+        return Sample(censor(everyone, second), everyone, rest)
+
+
+@cache
+def _simulate(process: Semisynthetic) -> tuple[pd.DataFrame, list[str], list[str]]:
+    people = load(process.dataset)
+    rng, n = np.random.default_rng(seed_from(process.name, process.seed)), len(people)
+    features = rng.permutation(people.columns.drop(["a", "y"])).tolist()
+    first, second = features[: len(features) // 2], features[len(features) // 2 :]
+
+    def chance(of: str, given: list[str]) -> np.ndarray:
+        x = scale(people[given])
+        return logistic().fit(x, people[of]).predict_proba(x)[:, 1]
+
+    marked_down = rng.random(n) < np.where(chance("a", first) > 0.5, 0.1, 0.2)
+    score_1 = 10 * chance("y", first) - 2 * marked_down + rng.normal(size=n)
+    score_2 = 10 * chance("y", features) + np.where(people.a == 1, 1.5, -1.5) + rng.normal(size=n)
+    s1 = rng.random(n) < expit(score_1)
+    s2 = s1 & (rng.random(n) < expit(0.8 * score_2 + 0.2 * score_1))
+    return people.assign(s1=s1.astype(int), s2=s2.astype(int)), first, second

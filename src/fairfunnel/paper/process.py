@@ -1,0 +1,59 @@
+"""What every simulated two-stage funnel has in common."""
+
+import hashlib
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+
+from ..funnel import Funnel, Stage
+
+
+class Sample(NamedTuple):
+    """Tables with the features, `a` (group), `y` (outcome), and `s1` and `s2` (passed)."""
+
+    log: pd.DataFrame  # what the old funnel saw
+    everyone: pd.DataFrame  # the same applicants, with nothing hidden
+    new: pd.DataFrame  # other applicants, for testing
+
+
+class Process(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    def funnel(self, tolerance: float = 1.0) -> Funnel: ...
+
+    def sample(self, n: int, seed: int, new: int = 0) -> Sample: ...
+
+
+def seed_from(*parameters: object) -> int:
+    """A seed that depends on these values alone, so that a smaller study is part of a larger."""
+    return int.from_bytes(hashlib.sha256(" ".join(map(str, parameters)).encode()).digest()[:4])
+
+
+def paper_funnel(first: Sequence[str], second: Sequence[str], tolerance: float, known: bool = False) -> Funnel:
+    """The limits of all the paper's experiments."""
+    stages = [
+        Stage(first, "s1", max_rate=0.7, propensity="p1" if known else None),
+        Stage(second, "s2", min_rate=0.2, max_rate=0.35, propensity="p2" if known else None),
+    ]
+    return Funnel(stages, group="a", outcome="y", tolerance=tolerance)
+
+
+def censor(everyone: pd.DataFrame, second: Sequence[str]) -> pd.DataFrame:
+    """Blank out what the old funnel never saw."""
+    late = everyone.columns.intersection([*second, "s2", "p2"])
+    hidden = {name: everyone[name].where(everyone.s1 == 1) for name in late}
+    return everyone.assign(**hidden, y=everyone.y.where(everyone.s2 == 1))
+
+
+def precision_and_gap(people: pd.DataFrame, selected: np.ndarray) -> tuple[float, float]:
+    """The true precision and equal-opportunity gap of a selection."""
+    qualified, favoured = people.y.to_numpy() == 1, people.a.to_numpy() == 1
+    gap = selected[qualified & favoured].mean() - selected[qualified & ~favoured].mean()
+    return float(qualified[selected].mean()), abs(float(gap))
+
+
+def logged_figures(people: pd.DataFrame) -> tuple[float, float]:
+    return precision_and_gap(people, people.s2.to_numpy() == 1)

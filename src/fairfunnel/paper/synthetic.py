@@ -1,0 +1,40 @@
+"""The paper's synthetic funnel: two noisy, biased readings of one hidden talent."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from ..funnel import Funnel
+from .process import Sample, censor, paper_funnel
+
+
+@dataclass(frozen=True)
+class Synthetic:
+    """`p1` and `p2` are the true propensities. The funnel uses them only if they are `known`."""
+
+    known: bool = False
+    name: str = "Synthetic"
+
+    def funnel(self, tolerance: float = 1.0) -> Funnel:
+        return paper_funnel(["x1"], ["x2"], tolerance, self.known)
+
+    def sample(self, n: int, seed: int, new: int = 0) -> Sample:
+        first, second = np.random.default_rng(seed).spawn(2)
+        everyone = _applicants(n, first)
+        return Sample(censor(everyone, ["x2"]), everyone, _applicants(new, second))
+
+
+def _applicants(n: int, rng: np.random.Generator) -> pd.DataFrame:
+    favoured = rng.random(n) < 0.5
+    talent = rng.normal(0, 2, n)
+    marked_down = rng.random(n) < np.where(favoured, 0.1, 0.2)
+    x1 = talent - 0.5 * marked_down + rng.normal(0, 0.5, n)
+    x2 = talent + np.where(favoured, 0.5, -0.5) + rng.normal(0, 0.25, n)
+    p1, p2 = expit(x1), expit(0.7 * x2 + 0.3 * x1)
+    s1 = rng.random(n) < p1
+    s2 = s1 & (rng.random(n) < p2)
+    flags = {"a": favoured, "y": talent >= 1, "s1": s1, "s2": s2}
+    columns = {"x1": x1, "x2": x2} | {name: flag.astype(int) for name, flag in flags.items()}
+    return pd.DataFrame(columns | {"p1": p1, "p2": p2})

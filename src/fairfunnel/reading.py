@@ -1,0 +1,215 @@
+"""Tables from files, as people save them."""
+
+import csv
+import io
+import re
+from collections.abc import Collection, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .cells import Labels, find_columns, fold, holds_numbers
+from .errors import MAX_ROWS, listed, quoted
+from .files import decode
+from .funnel import Funnel
+from .log import clean, encode
+
+_HEADER_WITHIN = 100  # rows
+_DELIMITERS = ",;\t|"
+
+
+class Sheet(NamedTuple):
+    """A file's cells as they stand, indexed by the row numbers that a spreadsheet would show."""
+
+    table: pd.DataFrame
+    delimiter: str = ","
+
+
+def read_log(path: str | PathLike[str], funnel: Funnel) -> pd.DataFrame:
+    """Read a CSV, TSV, Excel or Parquet log, and check it against the funnel.
+
+    Returns:
+        The rows in file order. The funnel's columns have its spelling of their names, and hold
+        clean numbers and labels. Other columns are as in the file.
+
+    Raises:
+        ValueError: The file is ambiguous or cannot be right. The message names the column, the
+            first rows as a spreadsheet numbers them, and the cause.
+
+    Example:
+        >>> from fairfunnel.paper.hiring import FUNNEL_FILE, LOG_FILE
+        >>> read_log(LOG_FILE, Funnel.load(FUNNEL_FILE)).shape
+        (3000, 12)
+    """
+    table, delimiter = read_sheet(Path(path), funnel._columns, funnel.encoding, funnel.sheet)
+    columns = clean(table, funnel, point_may_group=delimiter == ";")
+    encode(columns, funnel)  # for its checks, so that a bad log is refused here and now
+    # Columns in the user's own two words keep them, or a second reading could flip their meaning.
+    worded = [stage.passed for stage in funnel.stages if stage.pass_value is not None]
+    worded += [funnel.outcome] if funnel.good_outcome is not None else []
+    positions = find_columns(pd.DataFrame([range(table.shape[1])], columns=table.columns), columns)
+    headers = list(table.columns)
+    for name, column in columns.items():
+        position = int(positions[name].iloc[0])
+        headers[position] = name
+        if isinstance(column, Labels):
+            table.isetitem(position, _label_column(column, name, funnel))
+        elif name in worded:
+            table.isetitem(position, table.iloc[:, position].where(~np.isnan(column)))
+        else:
+            table.isetitem(position, column)
+    return table.set_axis(headers, axis=1).reset_index(drop=True)
+
+
+def _label_column(labels: Labels, name: str, funnel: Funnel) -> object:
+    """Text, except that a group coded 0 and 1 stays numeric, as pandas would have read it."""
+    if name not in funnel._features and all(re.fullmatch(r"0|[1-9]\d{0,8}", n) for n in labels.names):
+        return np.array([*map(float, labels.names), np.nan])[labels.codes]
+    levels = pd.Categorical.from_codes(labels.codes, labels.names)
+    text = levels.astype("str")
+    return levels if holds_numbers(pd.Series(text)) else text
+
+
+def read_sheet(
+    path: Path, wanted: Collection[str], encoding: str | None = None, sheet: str | None = None
+) -> Sheet:
+    """Read a file by its content, not its name. The header is the row with most `wanted` names."""
+    data = path.read_bytes()
+    names = {fold(name) for name in wanted}
+    try:
+        if data.startswith(b"PAR1"):
+            return Sheet(_read_parquet(data))
+        if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            return Sheet(_read_workbook(data, names, sheet))
+        return _read_text(decode(data, encoding), names)
+    except ValueError as error:
+        raise ValueError(f"File {quoted(path.name)}: {error}") from None
+
+
+def _check_rows(count: int) -> None:
+    if count > MAX_ROWS:
+        raise ValueError(f"It has {count:,} rows; the limit is {MAX_ROWS:,}.")
+
+
+def _read_parquet(data: bytes) -> pd.DataFrame:
+    import pyarrow.parquet
+
+    try:
+        _check_rows(pyarrow.parquet.read_metadata(io.BytesIO(data)).num_rows)
+        table = pd.read_parquet(io.BytesIO(data))
+    except (pyarrow.ArrowException, OSError) as error:
+        raise ValueError(f"It is a damaged Parquet file ({error}).") from None
+    table = table.reset_index(drop=not any(table.index.names))
+    return table.set_axis(pd.RangeIndex(1, len(table) + 1))
+
+
+def _read_workbook(data: bytes, names: set[str], sheet: str | None) -> pd.DataFrame:
+    try:
+        grids = pd.read_excel(io.BytesIO(data), None, header=None, dtype=object, na_filter=False)
+    except Exception as error:  # each engine has its own ways to fail on a damaged file
+        raise ValueError(f"It cannot be read as an Excel workbook ({error}).") from None
+    headers = {
+        title: _find_header(grid.head(_HEADER_WITHIN).to_numpy().tolist(), names)
+        for title, grid in grids.items()
+        if sheet is None or fold(title) == fold(sheet)
+    }
+    if not headers:
+        raise ValueError(f'It has no "sheet" {quoted(sheet)}, only {listed(grids)}.')
+    most = max(matches for matches, _ in headers.values())
+    best = [title for title, (matches, _) in headers.items() if matches == most]
+    if most and len(best) > 1:
+        raise ValueError(f'Sheets {listed(best)} all have the columns. Set "sheet" to one of them.')
+    grid = grids[best[0]].fillna("")
+    table = _below_header(grid.iloc[headers[best[0]][1] :])
+    for position in range(table.shape[1]):
+        cells = table.iloc[:, position]
+        # A cell typed as a number is one, whatever the decimal mark of the text around it.
+        if any(isinstance(cell, float) for cell in cells):
+            numbers = cells.replace("", None).infer_objects()
+            table.isetitem(position, numbers if numbers.dtype.kind == "f" else cells)
+    return table
+
+
+def _read_text(text: str, names: set[str]) -> Sheet:
+    text = re.sub(r"\r+\n|\r", "\n", text).rstrip("\x1a")  # DOS ends a file with Ctrl-Z
+    if "\0" in text:
+        raise ValueError("It is not a CSV, TSV, Excel or Parquet file.")
+    delimiters = _DELIMITERS
+    if declared := re.match(r'"?sep=(.)"?[,;\t ]*\n', text, re.IGNORECASE):
+        delimiters, text = declared[1], text[declared.end() :]
+    lines = text[:1_000_000].split("\n")[:_HEADER_WITHIN]
+    # Line by line, so that a stray quote in a title cannot swallow the header.
+    heads = {
+        mark: [next(csv.reader([line[:100_000]], delimiter=mark, skipinitialspace=True)) for line in lines]
+        for mark in delimiters
+    }
+    found = {mark: _find_header(rows, names) for mark, rows in heads.items()}
+    delimiter = max(found, key=lambda mark: (found[mark][0], len(heads[mark][found[mark][1]])))
+    start = found[delimiter][1]
+    body = text[sum(len(line) + 1 for line in lines[:start]) :]
+    _check_rows(body.count("\n") - 1)
+    if not body.strip():
+        raise ValueError("It is empty.")
+    header, *rows = [row for row in heads[delimiter][start:] if row] or [[]]
+    if rows and all(len(row) == len(header) + 1 for row in rows) and any(row[-1] for row in rows):
+        numbered = all(row[0] == str(number) for number, row in enumerate(rows, 1))
+        if numbered:  # R's write.table has no header cell above its row numbers
+            body, header = delimiter + body, ["", *header]
+    width = len(header) + 1  # room for a trailing delimiter
+    try:
+        grid = pd.read_csv(
+            io.BytesIO(body.encode()),
+            sep=delimiter,
+            header=None,
+            names=range(width),
+            dtype="str",
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+        )
+    except pd.errors.ParserError as error:
+        if long := re.search(r"in line (\d+), saw", str(error)):
+            raise _too_many_cells(int(long[1]) + start) from None
+        raise ValueError(f"A quotation mark is opened and never closed ({error}).") from None
+    grid.index += start
+    return Sheet(_below_header(_without_overflow(grid.fillna(""))), delimiter)
+
+
+def _too_many_cells(row: int) -> ValueError:
+    return ValueError(
+        f"Row {row} has more cells than the header. A value that holds the delimiter needs quotes."
+    )
+
+
+def _without_overflow(grid: pd.DataFrame) -> pd.DataFrame:
+    """Refuse cells past the header's end: some value in their row was split, and the rest moved."""
+    overflow = grid.iloc[:, -1].str.strip() != ""
+    if overflow.any():
+        raise _too_many_cells(int(overflow.idxmax()) + 1)
+    return grid
+
+
+def _find_header(rows: Sequence[Sequence[object]], names: set[str]) -> tuple[int, int]:
+    """How many names the best row holds, and its position. Failing that, the first full row."""
+    scores = [
+        (len(names & set(map(fold, row))), sum(cell != "" for cell in row)) for row in rows
+    ]
+    if not scores:
+        return 0, 0
+    best = max(range(len(scores)), key=scores.__getitem__)
+    return scores[best][0], best
+
+
+def _below_header(grid: pd.DataFrame) -> pd.DataFrame:
+    """Name the columns after the first row. Empty rows and unnamed empty columns hold nothing."""
+    if grid.empty:
+        raise ValueError("It is empty.")
+    headers = [str(cell).strip() for cell in grid.iloc[0]]
+    grid = grid.iloc[1:]
+    filled = grid.apply(lambda cells: cells.astype("str").str.strip() != "").to_numpy(dtype=bool)
+    keep = np.array([header != "" for header in headers]) | filled.any(axis=0)
+    table = grid.set_axis(headers, axis=1).loc[filled.any(axis=1), keep]
+    return table.set_axis(table.index + 1)

@@ -1,0 +1,153 @@
+"""FairSelector, which joins the steps: table, log, weights, method, policy."""
+
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from .diagnostics import warn_of_unsupported
+from .errors import check_choice, check_number
+from .funnel import Funnel
+from .log import Log, as_log
+from .optimum import SOLVERS, fit_optimum
+from .program import Program, build_program
+from .progress import Clock
+from .stable import fit_stable
+from .weights import WEIGHTINGS, Weights, weigh
+
+
+class FairSelector(BaseEstimator):
+    """Learns one linear rule per stage, as precise as the funnel's limits allow.
+
+    Args:
+        funnel: The stages, the columns and the limits.
+        method: ``"stable"`` is made for new applicants. ``"paper"`` is the optimum on the log.
+        solver: For ``"paper"``: ``"native"``, or ``"mosek"`` or ``"scip"`` on the Fusion model.
+        weighting: For ``"paper"``: ``"stagewise"``, ``"paper"`` (as its theorem prints the
+            weights) or ``"none"`` (No-IPW).
+        propensity_model: Any scikit-learn classifier. It gets a DataFrame of the encoded features
+            so far and the group. The default is logistic regression on standardised features.
+        max_weight: Clips each inverse probability weight to this. By default none is clipped.
+        effort: The search's work, as a multiple of the default.
+        time_limit: Seconds after which the best policy so far is returned.
+        random_state: The search's seed. None draws a fresh one.
+        confidence: For ``"stable"``: how often all limits must hold on new applicants.
+
+    Attributes:
+        policy_: The fitted :class:`Policy`.
+        solution_: Its status, precision, bound, unfairness and rates, and the seconds taken.
+
+    Example:
+        >>> from fairfunnel.paper.synthetic import Synthetic
+        >>> process = Synthetic()
+        >>> log = process.sample(400, seed=0).log
+        >>> selector = FairSelector(process.funnel(tolerance=0.05), method="paper").fit(log)
+        >>> selector.solution_.status, selector.solution_.unfairness <= 0.05
+        ('optimal', True)
+    """
+
+    def __init__(
+        self,
+        funnel: Funnel,
+        *,
+        method: str = "stable",
+        solver: str = "native",
+        weighting: str = "stagewise",
+        propensity_model: Any = None,
+        max_weight: float | None = None,
+        effort: float = 1.0,
+        time_limit: float | None = None,
+        random_state: int | np.random.RandomState | None = 0,
+        confidence: float | None = None,
+    ) -> None:
+        self.funnel = funnel
+        self.method = method
+        self.solver = solver
+        self.weighting = weighting
+        self.propensity_model = propensity_model
+        self.max_weight = max_weight
+        self.effort = effort
+        self.time_limit = time_limit
+        self.random_state = random_state
+        self.confidence = confidence
+
+    def fit(self, log: pd.DataFrame, y: None = None) -> "FairSelector":
+        """Learn a policy from a log. `y` is ignored, because the log holds the outcome.
+
+        Raises:
+            ValueError: An option, the funnel or the log cannot be right.
+            NoPolicyError: No policy meets the limits, or none was found.
+        """
+        self._check_options()
+        clock, seed = Clock(self.time_limit), self._seed()
+        encoded, weights = self._prepare(log)
+        if self.method == "paper":
+            program = build_program(encoded, weights, self.weighting)
+            policy, solution = fit_optimum(encoded, program, self.solver, self.effort, seed, clock)
+        else:
+            policy, solution = fit_stable(encoded, weights, self.confidence, self.effort, seed, clock)
+        warn_of_unsupported(encoded, weights, policy)
+        self.policy_ = policy
+        self.solution_ = replace(solution, seconds=clock.elapsed, clipped=weights.touched)
+        return self
+
+    def predict(self, applicants: pd.DataFrame) -> np.ndarray:
+        """1 for an applicant who passes every rule, else 0."""
+        check_is_fitted(self)
+        return self.policy_.predict(applicants)
+
+    def conic_model(self, log: pd.DataFrame) -> Any:
+        """The theorem for this log as a ``mosek.fusion.Model``. Building it needs no licence.
+
+        Use it in a ``with`` block. Its ``writeTask`` saves it as ``.ptf`` or ``.cbf``.
+        """
+        from .solvers.conic import constants, theorem
+
+        self._check_options()
+        program = self._program(log)[1]
+        return theorem(program, *constants(program))
+
+    def _prepare(self, table: pd.DataFrame) -> tuple[Log, Weights]:
+        log = as_log(table, self.funnel)
+        if self.funnel.stages[-1].min_rate == 0:
+            raise ValueError(
+                'The last stage needs a "min_rate" above 0, or the most precise policy would '
+                "select a single applicant."
+            )
+        # No-IPW uses no propensities, but the warning about overlap still does.
+        return log, weigh(log, self.propensity_model, self.max_weight)
+
+    def _program(self, table: pd.DataFrame) -> tuple[Log, Program]:
+        log, weights = self._prepare(table)
+        return log, build_program(log, weights, self.weighting)
+
+    def _seed(self) -> int:
+        if isinstance(self.random_state, np.random.RandomState):
+            return int(self.random_state.randint(2**31))
+        if self.random_state is None:
+            return int(np.random.default_rng().integers(2**31))
+        if not isinstance(self.random_state, Integral) or self.random_state < 0:
+            raise ValueError(f'"random_state" must be a whole number from 0, not {self.random_state!r}.')
+        return int(self.random_state)
+
+    def _check_options(self) -> None:
+        check_choice("method", self.method, ("stable", "paper"))
+        check_choice("solver", self.solver, SOLVERS)
+        check_choice("weighting", self.weighting, WEIGHTINGS)
+        check_number("effort", self.effort, 0, strict=True)
+        if self.time_limit is not None:
+            check_number("time_limit", self.time_limit, 0, strict=True)
+        if self.confidence is not None:
+            check_number("confidence", self.confidence, 0, 1, strict=True)
+        if self.method == "paper" and self.confidence is not None:
+            raise ValueError('"confidence" belongs to method="stable", not to method="paper".')
+        for name, default in (("solver", "native"), ("weighting", "stagewise")):
+            if self.method == "stable" and getattr(self, name) != default:
+                raise ValueError(
+                    f'{name}="{getattr(self, name)}" belongs to method="paper", '
+                    'but the method is "stable".'
+                )

@@ -1,0 +1,28 @@
+"""What a fit reports."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The fitted policy's figures on the log, recounted from its rules.
+
+    They flatter the policy, which was chosen to do well on this log. See ``cross_audit``.
+
+    Attributes:
+        status: ``"optimal"`` with a proof, else ``"feasible"``.
+        precision: The share of those selected who are qualified.
+        bound: An upper bound on the program's optimum. None under the stable method.
+        unfairness: The last stage's unfairness. NaN if no two groups can be compared.
+        rates: The share of all applicants who pass each stage.
+        seconds: How long the whole fit took.
+        clipped: How many applicants' weights ``max_weight`` lowered.
+    """
+
+    status: str
+    precision: float
+    bound: float | None
+    unfairness: float
+    rates: tuple[float, ...]
+    seconds: float = field(default=0.0, compare=False)
+    clipped: int = 0
