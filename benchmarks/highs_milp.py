@@ -45,7 +45,9 @@ def solve(program: Program, clock: Clock) -> Answer:
         # Until the last round any better policy will do, so each round has a share of the time.
         highs.setOptionValue("time_limit", clock.remaining)
         highs.setOptionValue("mip_max_improving_sols", 1 if rules is None else 3)
-        highs.setObjective((selected * (good - precision * weight)).sum(), highspy.ObjSense.kMaximize)
+        highs.setObjective(
+            (selected * (good - precision * weight)).sum(), highspy.ObjSense.kMaximize
+        )
         if rules is not None:
             highs.setSolution(incumbent)  # noqa: F821
         highs.run()
@@ -79,5 +81,7 @@ def _add_stage(highs: highspy.Highs, program: Program, t: int, epsilon: float) -
     if ratio > 0 and slack < 1:
         for a, b in ordered_pairs(program.present[t]):
             side = ratio * (program.cell[:n] == a) - (program.cell[:n] == b)
-            highs.addConstr((selected * np.bincount(point, side * program.share[t, :n])).sum() <= slack)
+            highs.addConstr(
+                (selected * np.bincount(point, side * program.share[t, :n])).sum() <= slack
+            )
     return rule, selected, point

@@ -40,7 +40,13 @@ def original(wheel: zipfile.ZipFile, name: str) -> io.BytesIO:
 
 def adult(wheel: zipfile.ZipFile) -> pd.DataFrame:
     parts = [
-        pd.read_csv(original(wheel, name), names=ADULT.split(), skipinitialspace=True, comment="|", na_values="?")
+        pd.read_csv(
+            original(wheel, name),
+            names=ADULT.split(),
+            skipinitialspace=True,
+            comment="|",
+            na_values="?",
+        )
         for name in ("adult/adult.data", "adult/adult.test")
     ]
     table = pd.concat(parts).dropna()

@@ -90,7 +90,9 @@ def find_columns(
             column = table[matches[0]]
             found[name] = column if matches[0] == name else column.rename(name)
         elif name not in optional:
-            spare = [str(h) for h, other in zip(headers, folded, strict=True) if other not in wanted]
+            spare = [
+                str(h) for h, other in zip(headers, folded, strict=True) if other not in wanted
+            ]
             raise ValueError(
                 f"Column {quoted(name)} is missing. The table has {listed(headers, 12)}."
                 + suggestion(name, spare)

@@ -94,7 +94,9 @@ def _read(
         if gaps.any() and None in levels[name] and name not in policy.means:
             refuse(raw[name], gaps, "missing, and the policy has no mean to stand in for it.")
         if gaps.any() and MISSING not in levels[name]:
-            warn(f"Column {quoted(name)} is missing for {gaps.sum():,}, who are scored as average there.")
+            warn(
+                f"Column {quoted(name)} is missing for {gaps.sum():,}, who are scored as average there."
+            )
     return _Batch(policy, columns, ready)
 
 
@@ -115,7 +117,11 @@ def passes_every_rule(policy: Policy, table: pd.DataFrame) -> np.ndarray:
 
 
 def decide(
-    policy: Policy, table: pd.DataFrame, rank: bool, decimal: str | None, point_may_group: bool = False
+    policy: Policy,
+    table: pd.DataFrame,
+    rank: bool,
+    decimal: str | None,
+    point_may_group: bool = False,
 ) -> pd.DataFrame:
     batch = _read(policy, table, True, decimal, point_may_group)
     n = len(table)

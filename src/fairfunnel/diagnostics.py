@@ -75,7 +75,9 @@ def diagnose(
             "no_overlap": np.average(chance < RARE, weights=arriving),
         }
         balance[t + 1] = _balance(known_at(encoded, t, reached), arriving, passed, onward)
-        overlap[t + 1] = pd.DataFrame({"propensity": chance, "passed": passed}, index=log.index[reached].to_flat_index())
+        overlap[t + 1] = pd.DataFrame(
+            {"propensity": chance, "passed": passed}, index=log.index[reached].to_flat_index()
+        )
     table = pd.DataFrame.from_dict(stages, orient="index").rename_axis("stage")
     if policy is not None:
         table["unsupported"] = warn_of_unsupported(encoded, weights, policy)
@@ -87,7 +89,9 @@ def diagnose(
     )
 
 
-def _balance(features: pd.DataFrame, arriving: np.ndarray, passed: np.ndarray, onward: np.ndarray) -> pd.DataFrame:
+def _balance(
+    features: pd.DataFrame, arriving: np.ndarray, passed: np.ndarray, onward: np.ndarray
+) -> pd.DataFrame:
     x = features.to_numpy(dtype=float)
     x = x - np.average(x, axis=0, weights=arriving)
     spread = np.sqrt(np.average(x**2, axis=0, weights=arriving))

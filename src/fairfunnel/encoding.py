@@ -33,6 +33,15 @@ class Encoding:
         x /= self.scale[self.used]
         return x
 
+    def unstandardise(self, rules: np.ndarray) -> np.ndarray:
+        """Rows of standardised weights and an offset, restated for the whole raw matrix."""
+        weights = np.zeros((len(rules), len(self.keys)))
+        weights[:, np.flatnonzero(self.used)[: rules.shape[1] - 1]] = rules[:, :-1]
+        weights /= self.scale
+        for levels in self.categories:  # so that a weight of 0 is the average applicant
+            weights[:, levels] -= (weights * self.centre)[:, levels].sum(axis=1, keepdims=True)
+        return np.column_stack([weights, rules[:, -1] - (weights * self.centre).sum(axis=1)])
+
     def passes(self, policy: Policy, values: np.ndarray) -> np.ndarray:
         """For each rule of any policy, which rows of an unstandardised matrix it passes."""
         if len(policy.stages) != len(self.widths):
@@ -52,7 +61,11 @@ class Encoding:
         weights = np.zeros(len(self.keys))
         exact = {self.keys[j]: j for j in seen}
         position = {} if own.keys() <= exact.keys() else {fold(self.keys[j]): j for j in seen}
-        categories = {fold(self.columns[part.start]) for part in self.categories if part.start in seen} if position else set()
+        categories = (
+            {fold(self.columns[part.start]) for part in self.categories if part.start in seen}
+            if position
+            else set()
+        )
         for key, weight in own.items():
             column, level = policy._split(key)
             j = exact.get(key, position.get(fold(key)) if position else None)
@@ -65,23 +78,24 @@ class Encoding:
                     "but the funnel has revealed no such feature by then."
                 )
             # A missing number holds this log's mean, where the policy would use its own.
-            if j is not None and j in self.numeric and self.columns[j + 1 : j + 2] == (self.columns[j],):
-                weights[j + 1] += weight * (policy.means.get(column, self.centre[j]) - self.centre[j])
+            if (
+                j is not None
+                and j in self.numeric
+                and self.columns[j + 1 : j + 2] == (self.columns[j],)
+            ):
+                weights[j + 1] += weight * (
+                    policy.means.get(column, self.centre[j]) - self.centre[j]
+                )
         return weights
 
     def policy(self, rules: Sequence[np.ndarray], funnel: Funnel) -> Policy:
         """Convert rules, each a row of standardised weights followed by its offset."""
         stages = []
         for t, (rule, stage) in enumerate(zip(rules, funnel.stages, strict=True)):
-            weights = np.zeros(len(self.keys))
-            weights[np.flatnonzero(self.used)[: len(rule) - 1]] = rule[:-1]
-            weights /= self.scale
-            for levels in self.categories:  # so that a weight of 0 is the average applicant
-                weights[levels] -= (weights * self.centre)[levels].sum()
-            offset = rule[-1] - (weights * self.centre).sum()
+            *weights, offset = self.unstandardise(rule[None])[0].tolist()
             seen = int((self.stage <= t).sum())
-            named = dict(zip(self.keys[:seen], weights[:seen].tolist(), strict=True))
-            stages.append(Rule(named, float(offset), float(stage.min_rate), float(stage.max_rate)))
+            named = dict(zip(self.keys[:seen], weights[:seen], strict=True))
+            stages.append(Rule(named, offset, float(stage.min_rate), float(stage.max_rate)))
         means = {self.keys[j]: float(self.centre[j]) for j in self.numeric}
         return Policy(stages, tuple(funnel._features), means, tuple(funnel.missing))
 
@@ -132,7 +146,15 @@ def encode_features(
     stage = np.array(stages)
     widths = np.bincount(stage[used], minlength=len(reached)).cumsum()
     return values, Encoding(
-        tuple(keys), tuple(names), stage, centre, scale, used, widths, tuple(numeric), tuple(categories)
+        tuple(keys),
+        tuple(names),
+        stage,
+        centre,
+        scale,
+        used,
+        widths,
+        tuple(numeric),
+        tuple(categories),
     )
 
 

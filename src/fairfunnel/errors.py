@@ -29,6 +29,10 @@ class NoPolicyError(Exception):
         self.tolerance = tolerance
 
 
+class UndefinedFairnessError(ValueError):
+    """No two groups have the applicants that the fairness notion compares."""
+
+
 class FunnelWarning(UserWarning):
     """Something in the data that weakens a result without stopping it."""
 

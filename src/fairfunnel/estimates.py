@@ -31,7 +31,9 @@ def _summing(index: np.ndarray, mass: np.ndarray, size: int) -> sparse.csr_array
 class Shares:
     """The selected share of some mass, within each cell of applicants."""
 
-    def __init__(self, population: Population, mass: np.ndarray, cell: np.ndarray, cells: int) -> None:
+    def __init__(
+        self, population: Population, mass: np.ndarray, cell: np.ndarray, cells: int
+    ) -> None:
         self.by_applicant = _summing(population.owner, mass, len(cell))
         self.whole = self.by_applicant.sum(axis=1)
         self.by_cell = _summing(cell, np.ones(len(cell)), cells)
@@ -46,7 +48,9 @@ class Shares:
     def of_parts(self, parts: np.ndarray) -> Estimate:
         """From the selected part of each applicant's mass."""
         share = self.by_cell @ parts / self.total
-        spread = self.by_cell @ parts**2 - 2 * share * (self.by_whole @ parts) + share**2 * self.squares
+        spread = (
+            self.by_cell @ parts**2 - 2 * share * (self.by_whole @ parts) + share**2 * self.squares
+        )
         # One more applicant's worth, so that a cell with all or none selected is not certain.
         return Estimate(np.clip(share, 0, 1), np.sqrt(np.maximum(spread, 0) + 1) / self.total)
 
@@ -89,7 +93,10 @@ class Estimator:
             return np.nan, 0.0
         precision = float(np.clip(good.sum() / total, 0, 1))
         # Near 1 a sample often holds none of the rare errors, but the outcome model expects some.
-        variance = max(((good - precision * chosen) ** 2).sum(), self.population.noise @ selected) / total**2
+        variance = (
+            max(((good - precision * chosen) ** 2).sum(), self.population.noise @ selected)
+            / total**2
+        )
         padded = (precision * total + 1) / (total + 2)
         return precision, float(padded * (1 - padded) / max(variance, 1 / total**2))
 
@@ -97,9 +104,15 @@ class Estimator:
 def comparable_pairs(log: Log, required: bool) -> np.ndarray:
     """The ordered pairs of cells that the log can compare. Warns of the cells that it cannot."""
     strata, groups = fairness.grid(log)
-    sizes = np.bincount(fairness.cells(log) + 1, minlength=strata * groups + 1)[1:].reshape(strata, groups)
+    sizes = np.bincount(fairness.cells(log) + 1, minlength=strata * groups + 1)[1:].reshape(
+        strata, groups
+    )
     fairness.check_cells(log, sizes > 0, required)
-    members = np.bincount(log.group.codes + 1)[1:] if fairness.NOTIONS[log.funnel.fairness].outcomes else sizes
+    members = (
+        np.bincount(log.group.codes + 1)[1:]
+        if fairness.NOTIONS[log.funnel.fairness].outcomes
+        else sizes
+    )
     present = (sizes > 0) & (members >= FEWEST)
     if not (present.sum(axis=1) >= 2).any():
         present = sizes > 0

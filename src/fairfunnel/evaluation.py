@@ -59,7 +59,9 @@ def audit(
     """
     check_number("confidence", confidence, 0, 1, strict=True)
     if policy is not None and not isinstance(policy, Policy):
-        raise ValueError(f"Expected a Policy, such as selector.policy_, not {type(policy).__name__}.")
+        raise ValueError(
+            f"Expected a Policy, such as selector.policy_, not {type(policy).__name__}."
+        )
     encoded, weights, estimator = _prepare(log, funnel, propensity_model, max_weight)
     if policy is None:
         return _table(*_logged(encoded, weights, estimator), weights, confidence)
@@ -68,7 +70,9 @@ def audit(
     return _table(*_counterfactual(passes, estimator), weights, confidence)
 
 
-def cross_audit(log: pd.DataFrame, selector: "FairSelector", folds: int = 5, confidence: float = 0.9) -> pd.DataFrame:
+def cross_audit(
+    log: pd.DataFrame, selector: "FairSelector", folds: int = 5, confidence: float = 0.9
+) -> pd.DataFrame:
     """Audit the fitting procedure: each applicant meets a policy that was fitted without them.
 
     This removes the optimism of :func:`audit` on a policy's own log. The table describes the
@@ -85,7 +89,9 @@ def cross_audit(log: pd.DataFrame, selector: "FairSelector", folds: int = 5, con
     """
     check_number("confidence", confidence, 0, 1, strict=True)
     check_number("folds", folds, 2, len(log))
-    encoded, weights, estimator = _prepare(log, selector.funnel, selector.propensity_model, selector.max_weight)
+    encoded, weights, estimator = _prepare(
+        log, selector.funnel, selector.propensity_model, selector.max_weight
+    )
     population = estimator.population
     passes = np.zeros((encoded.stages, len(population.owner)), dtype=bool)
     # Dealing out the sorted applicants gives each part its share of every group and outcome.
@@ -100,7 +106,9 @@ def cross_audit(log: pd.DataFrame, selector: "FairSelector", folds: int = 5, con
     return _table(*_counterfactual(passes, estimator), weights, confidence)
 
 
-def _prepare(table: pd.DataFrame, funnel: Funnel, model: Any, max_weight: float | None) -> tuple[Log, Weights, Estimator]:
+def _prepare(
+    table: pd.DataFrame, funnel: Funnel, model: Any, max_weight: float | None
+) -> tuple[Log, Weights, Estimator]:
     log = as_log(table, funnel)
     weights = weigh(log, model, max_weight)
     with one_thread():
@@ -108,12 +116,20 @@ def _prepare(table: pd.DataFrame, funnel: Funnel, model: Any, max_weight: float 
     return log, weights, Estimator(log, population, comparable_pairs(log, required=False))
 
 
-def _counterfactual(passes: np.ndarray, estimator: Estimator) -> tuple[tuple[float, float], Estimate, Estimate]:
+def _counterfactual(
+    passes: np.ndarray, estimator: Estimator
+) -> tuple[tuple[float, float], Estimate, Estimate]:
     running = np.logical_and.accumulate(passes).T.astype(float)
-    return estimator.precision(running[:, -1]), estimator.gaps(running[:, -1:]), estimator.rate(running)
+    return (
+        estimator.precision(running[:, -1]),
+        estimator.gaps(running[:, -1:]),
+        estimator.rate(running),
+    )
 
 
-def _logged(log: Log, weights: Weights, estimator: Estimator) -> tuple[tuple[float, float], Estimate, Estimate]:
+def _logged(
+    log: Log, weights: Weights, estimator: Estimator
+) -> tuple[tuple[float, float], Estimate, Estimate]:
     """The old funnel's decisions are on record. Only how many were qualified must be estimated."""
     passed = (log.depth[:, None] > np.arange(log.stages)).astype(float)
     selected, labelled = passed[:, -1], log.labelled
@@ -124,19 +140,31 @@ def _logged(log: Log, weights: Weights, estimator: Estimator) -> tuple[tuple[flo
     good = chance.copy()
     good[labelled] += stands_for * (log.outcome[labelled] - chance[labelled])
     masses = estimator.notion.masses(selected, good)
-    strata = [shares.of_parts(mass[:, None]) for shares, mass in zip(estimator.strata, masses, strict=True)]
-    precision = float(np.clip(good.sum() / selected.sum(), 0, 1)), stands_for.sum() ** 2 / (stands_for**2).sum()
+    strata = [
+        shares.of_parts(mass[:, None])
+        for shares, mass in zip(estimator.strata, masses, strict=True)
+    ]
+    precision = (
+        float(np.clip(good.sum() / selected.sum(), 0, 1)),
+        stands_for.sum() ** 2 / (stands_for**2).sum(),
+    )
     return precision, estimator.gaps_between(strata), estimator.rate.of_parts(passed)
 
 
 def _table(
-    precision: tuple[float, float], gaps: Estimate, rates: Estimate, weights: Weights, confidence: float
+    precision: tuple[float, float],
+    gaps: Estimate,
+    rates: Estimate,
+    weights: Weights,
+    confidence: float,
 ) -> pd.DataFrame:
     z = float(ndtri((1 + confidence) / 2))
     rows = {"precision": _wilson(*precision, z), "unfairness": _largest(gaps, confidence)}
     for t, (rate, error) in enumerate(zip(rates.value[0], rates.error[0], strict=True), 1):
         rows[f"rate_{t}"] = rate, rate - z * error, rate + z * error
-    table = pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "low", "high"]).clip(0, 1)
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "low", "high"]).clip(
+        0, 1
+    )
     table.attrs["clipped"] = weights.touched
     return table
 

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .errors import listed, quoted, warn
+from .errors import UndefinedFairnessError, listed, quoted, warn
 
 if TYPE_CHECKING:
     from .log import Log
@@ -78,14 +78,16 @@ def check_cells(log: "Log", present: np.ndarray, required: bool) -> None:
         if outcomes:
             whom = "qualified completer" if outcomes[stratum] else "unqualified completer"
         elif funnel.control:
-            whom = f"usable row where {quoted(funnel.control)} is {quoted(log.control.names[stratum])}"
+            whom = (
+                f"usable row where {quoted(funnel.control)} is {quoted(log.control.names[stratum])}"
+            )
         else:
             whom = "usable row"
         gaps.append(f"group {absent} has no {whom}")
     cause = f"In column {listed(funnel._groups)}, {'; '.join(gaps[:3])}"
     comparable = present.sum(axis=1) >= 2
     if required and not comparable.any():
-        raise ValueError(
+        raise UndefinedFairnessError(
             f"{cause}, so {funnel.fairness} is undefined. Choose another notion, or a tolerance of 1."
         )
     warn(f"{cause}, and is skipped there when {funnel.fairness} is measured.")

@@ -49,7 +49,14 @@ class Family:
         for ceiling in np.minimum.accumulate([stage.max_rate for stage in earlier]):
             # An earlier stage knows less, so it passes as many as it safely can.
             error = np.sqrt(ceiling * (1 - ceiling) / self.applicants) + 0.003 * (ceiling < 1)
-            rows.append((ceiling - 1.5 * error, error + 0.05 * widened + 1e-6, 0 if widened else ceiling - 4 * error, 1))
+            rows.append(
+                (
+                    ceiling - 1.5 * error,
+                    error + 0.05 * widened + 1e-6,
+                    0 if widened else ceiling - 4 * error,
+                    1,
+                )
+            )
         room = min(last.max_rate - last.min_rate, last.min_rate)
         rows.append((last.min_rate + room / 3, room / 3 + 0.01, 0, 1))
         fair = float(min(funnel._tolerances) < 1)
@@ -62,7 +69,9 @@ class Family:
     def rules(self, parameters: np.ndarray) -> list[np.ndarray]:
         """For each stage, one rule per row of `parameters`: its weights, then its offset."""
         stages, n = len(self.directions), len(self.sample)
-        rates, mix, changes = np.split(parameters, [stages, stages + len(self.directions[0]) - 1], axis=1)
+        rates, mix, changes = np.split(
+            parameters, [stages, stages + len(self.directions[0]) - 1], axis=1
+        )
         running, rules = np.ones((len(parameters), n), dtype=bool), []
         for t, directions in enumerate(self.directions):
             width = directions.shape[1]
@@ -74,7 +83,9 @@ class Family:
             floor = scores.min(axis=1, keepdims=True) - 1
             ranked = np.hstack([floor, np.sort(np.where(running, scores, floor), axis=1)])
             place = np.clip((1 - rates[:, t : t + 1]) * n, 0, n - 1e-6)
-            below, above = (np.take_along_axis(ranked, place.astype(int) + k, axis=1) for k in (0, 1))
+            below, above = (
+                np.take_along_axis(ranked, place.astype(int) + k, axis=1) for k in (0, 1)
+            )
             cut = below + place % 1 * (above - below) + _CLEARANCE
             running &= scores > cut
             rules.append(np.hstack([weights, -cut]))
@@ -100,14 +111,21 @@ def family_for(log: Log, population: Population) -> Family:
     weighted = x.T * mass
     spread, toward = weighted @ x, weighted @ np.column_stack([population.logit[rows], members])
     proxies = _DAMPING * mass.sum() * np.ptp(shifts.overall, axis=0) ** 2
-    directions = [_directions(spread[:d, :d], toward[:d], proxies[:d], mass.sum()) for d in log.encoding.widths]
+    directions = [
+        _directions(spread[:d, :d], toward[:d], proxies[:d], mass.sum())
+        for d in log.encoding.widths
+    ]
 
     seen = log.values[np.flatnonzero(log.depth >= log.stages - 1)[:_SAMPLE]][:, log.encoding.used]
     continuous = np.array([len(np.unique(column)) > 10 for column in seen.T], dtype=bool)
-    return Family(len(log.depth), sample, expit(population.logit[rows[picks]]), directions, shifts, continuous)
+    return Family(
+        len(log.depth), sample, expit(population.logit[rows[picks]]), directions, shifts, continuous
+    )
 
 
-def _directions(spread: np.ndarray, toward: np.ndarray, proxies: np.ndarray, n: float) -> np.ndarray:
+def _directions(
+    spread: np.ndarray, toward: np.ndarray, proxies: np.ndarray, n: float
+) -> np.ndarray:
     """Regress the outcome's log-odds, then each group, on one stage's features. Scores get SD 1."""
     identity = np.eye(len(spread))
     outcome = np.linalg.solve(spread + 1e-3 * identity, toward[:, 0])

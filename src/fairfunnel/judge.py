@@ -40,16 +40,20 @@ class Judge:
 
     def __init__(self, log: Log, family: Family, population: Population, pairs: np.ndarray) -> None:
         self.family, self.estimator = family, Estimator(log, population, pairs)
-        self.x = log.encoding.standardise(population.values)
+        self.x, self.encoding = population.values, log.encoding
         self.applicants = len(population.group)
         self.plain = np.array([population.plain * expit(population.logit), population.plain])
         masses = np.array(self.estimator.notion.masses(np.ones(len(family.chance)), family.chance))
         self.sample_masses = masses / masses.sum(axis=1, keepdims=True)
 
-    def losses(self, parameters: np.ndarray, funnel: Funnel, confidence: float | None) -> np.ndarray:
+    def losses(
+        self, parameters: np.ndarray, funnel: Funnel, confidence: float | None
+    ) -> np.ndarray:
         batches = min(len(parameters), math.ceil(len(parameters) * len(self.x) / _BATCH_CELLS))
         parts = np.array_split(parameters, batches)
-        return np.concatenate([self._losses(self.family.rules(part), funnel, confidence) for part in parts])
+        return np.concatenate(
+            [self._losses(self.family.rules(part), funnel, confidence) for part in parts]
+        )
 
     def unfairness(self, rules: list[np.ndarray]) -> float:
         """The last stage's estimate that is held to the tolerance."""
@@ -60,8 +64,9 @@ class Judge:
     def _decisions(self, rules: list[np.ndarray]) -> Iterator[_Decisions]:
         counted, blurred = np.ones((2, len(self.x), len(rules[0])))
         for rule in rules:
-            scores = self.x[:, : rule.shape[1] - 1] @ rule[:, :-1].T
-            scores += rule[:, -1]
+            raw = self.encoding.unstandardise(rule)
+            scores = self.x @ raw[:, :-1].T
+            scores += raw[:, -1]
             counted *= scores > 0
             scores /= _BLUR * self.applicants ** (-1 / 3) * self.family.blur(rule) + 1e-12
             scores += 0.5
@@ -70,12 +75,16 @@ class Judge:
 
     def _gaps(self, rules: list[np.ndarray], blurred: np.ndarray) -> Estimate:
         by_stratum = sensitivities(rules, self.family.sample, self.sample_masses)
-        return self.estimator.gaps_between([
-            shrink(shares(blurred), shares.effective_size, sensitivity, self.family.shifts)
-            for shares, sensitivity in zip(self.estimator.strata, by_stratum, strict=True)
-        ])
+        return self.estimator.gaps_between(
+            [
+                shrink(shares(blurred), shares.effective_size, sensitivity, self.family.shifts)
+                for shares, sensitivity in zip(self.estimator.strata, by_stratum, strict=True)
+            ]
+        )
 
-    def _losses(self, rules: list[np.ndarray], funnel: Funnel, confidence: float | None) -> np.ndarray:
+    def _losses(
+        self, rules: list[np.ndarray], funnel: Funnel, confidence: float | None
+    ) -> np.ndarray:
         broken, fines, risk = np.zeros((3, len(rules[0])))
         for t, (counted, blurred) in enumerate(self._decisions(rules)):
             stage, tolerance = funnel.stages[t], funnel._tolerances[t]
@@ -97,7 +106,9 @@ class Judge:
                 fines += _GAP_FINE / (tolerance + _GAP_SCALE) * 2 * expected.mean(axis=0)
                 if confidence is not None:  # a promise may not lean on the prior
                     direct = self.estimator.gaps(counted)
-                    risk += ndtr((np.maximum(direct.value, gaps) - tolerance) / direct.error).sum(axis=0)
+                    risk += ndtr((np.maximum(direct.value, gaps) - tolerance) / direct.error).sum(
+                        axis=0
+                    )
         if confidence is not None:  # Boole's inequality: the risks of all the limits add up
             broken += np.maximum(risk - (1 - confidence), 0)
         good, selected = self.plain @ blurred

@@ -49,7 +49,9 @@ def clean(table: pd.DataFrame, funnel: Funnel, point_may_group: bool = False) ->
         raise ValueError(f"The log has {len(table):,} rows; it needs from 1 to {MAX_ROWS:,}.")
     labelled = {*funnel.categorical, *funnel._groups, funnel.control}
     numeric = [
-        name for name in funnel._features if name not in funnel.categorical and holds_numbers(raw[name])
+        name
+        for name in funnel._features
+        if name not in funnel.categorical and holds_numbers(raw[name])
     ]
     unlabelled = [raw[name] for name in [*numeric, *funnel._answers] if name not in labelled]
     dialect = Dialect.of(raw.values(), unlabelled, funnel.missing, funnel.decimal, point_may_group)
@@ -76,7 +78,9 @@ def clean(table: pd.DataFrame, funnel: Funnel, point_may_group: bool = False) ->
             columns[stage.propensity] = chance
         reached = passed == 1
         if not reached.any():
-            raise ValueError(f"Column {quoted(stage.passed)}: nobody passed, so no outcome is known.")
+            raise ValueError(
+                f"Column {quoted(stage.passed)}: nobody passed, so no outcome is known."
+            )
 
     outcome = dialect.answers(raw[funnel.outcome], funnel.good_outcome, "good_outcome")
     if np.isnan(outcome[reached]).all():
@@ -126,7 +130,9 @@ def encode(columns: dict[str, Column], funnel: Funnel) -> Log:
             f"Column {quoted(funnel.outcome)} has a value for {stray:,} applicants who did not "
             "pass every stage. Only the outcomes of completers are used."
         )
-    known = tuple(np.asarray(columns[s.propensity]) if s.propensity else None for s in funnel.stages)
+    known = tuple(
+        np.asarray(columns[s.propensity]) if s.propensity else None for s in funnel.stages
+    )
     outcome = np.where(completed, outcome, np.nan)
     return Log(funnel, values, encoding, depth, outcome, group, control, known, missing)
 
@@ -152,7 +158,9 @@ def _intersections(columns: dict[str, Column], funnel: Funnel) -> Labels:
         pairs, inverse = np.unique((group.codes * size + part.codes)[known], return_inverse=True)
         codes = np.full(len(known), -1)
         codes[known] = inverse
-        group = Labels(codes, tuple(f"{group.names[p // size]} & {part.names[p % size]}" for p in pairs))
+        group = Labels(
+            codes, tuple(f"{group.names[p // size]} & {part.names[p % size]}" for p in pairs)
+        )
     where = f"Column {listed(funnel._groups)}"
     if len(group.names) < 2:
         found = f"only one group, {quoted(group.names[0])}" if group.names else "no group"

@@ -11,11 +11,19 @@ from .progress import Clock
 _TOLERANCES = [step / 1000 for step in (*range(1, 100), *range(100, 1001, 10))]
 
 
-def explain(funnel: Funnel, works: Callable[[Funnel], bool], proven: bool, clock: Clock) -> NoPolicyError:
+def explain(
+    funnel: Funnel, works: Callable[[Funnel], bool], proven: bool, clock: Clock
+) -> NoPolicyError:
     """The error to raise. `works` says whether a policy is found for a looser funnel."""
     if clock.cut_short:
-        return NoPolicyError("The time limit ran out before any policy was found. Raise time_limit.")
-    opening = "No policy meets the limits on this log." if proven else "No policy was found within the limits."
+        return NoPolicyError(
+            "The time limit ran out before any policy was found. Raise time_limit."
+        )
+    opening = (
+        "No policy meets the limits on this log."
+        if proven
+        else "No policy was found within the limits."
+    )
     strictest = min(funnel._tolerances)
     unfair = _with_tolerance(funnel, 1.0)
     if strictest < 1 and works(unfair):
@@ -38,8 +46,10 @@ def explain(funnel: Funnel, works: Callable[[Funnel], bool], proven: bool, clock
                     "at any fairness tolerance. Widen the rates, or clip heavy weights with max_weight.",
                     proven,
                 )
-    cause = "Time ran out before the cause was found." if not clock.remaining else (
-        "Several rates are in the way at once, at any fairness tolerance."
+    cause = (
+        "Time ran out before the cause was found."
+        if not clock.remaining
+        else ("Several rates are in the way at once, at any fairness tolerance.")
     )
     return NoPolicyError(f"{opening} {cause}", proven)
 

@@ -33,7 +33,9 @@ def fit_optimum(
         status="optimal" if answer.proven else "feasible",
         precision=precision,
         bound=precision if answer.proven else max(precision, answer.bound),
-        unfairness=fairness.unfairness(program.shares(-1, decisions[-1]), fairness.NOTIONS[log.funnel.fairness]),
+        unfairness=fairness.unfairness(
+            program.shares(-1, decisions[-1]), fairness.NOTIONS[log.funnel.fairness]
+        ),
         rates=tuple(program.rate(t, selected) for t, selected in enumerate(decisions)),
     )
 
@@ -54,7 +56,13 @@ def _solve(program: Program, solver: str, effort: float, seed: int, clock: Clock
 
 
 def _refusal(
-    funnel: Funnel, program: Program, answer: Answer, solver: str, effort: float, seed: int, clock: Clock
+    funnel: Funnel,
+    program: Program,
+    answer: Answer,
+    solver: str,
+    effort: float,
+    seed: int,
+    clock: Clock,
 ) -> NoPolicyError:
     """Whichever solver failed, the native one finds the cause, since that takes many solves."""
     from .solvers import native

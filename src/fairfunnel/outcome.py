@@ -59,4 +59,6 @@ def _newton(x: np.ndarray, y: np.ndarray, variance: float, start: np.ndarray) ->
         b, height = b + step, higher
         if np.abs(step).max() < 1e-6:  # convergence is quadratic, so the next would be 1e-12
             break
-    return _Fit(b, curvature, height + (np.log(penalty).sum() - np.linalg.slogdet(curvature)[1]) / 2)
+    return _Fit(
+        b, curvature, height + (np.log(penalty).sum() - np.linalg.slogdet(curvature)[1]) / 2
+    )

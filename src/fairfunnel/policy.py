@@ -104,7 +104,9 @@ class Policy:
     def __str__(self) -> str:
         lines = []
         for number, rule in enumerate(self.stages, 1):
-            terms = [(weight, self._in_words(key)) for key, weight in rule.weights.items() if weight]
+            terms = [
+                (weight, self._in_words(key)) for key, weight in rule.weights.items() if weight
+            ]
             terms.append((rule.offset, "to start with"))
             width = max(len(f"{weight:+.4g}") for weight, _ in terms)
             lines.append(f"Stage {number}: pass if the total is above 0")
@@ -163,7 +165,10 @@ def _parse(document: dict[str, Any]) -> Policy:
         check_number("min_rate", low, 0, high)
         rules.append(Rule(weights, _number(stage.get("offset"), "offset"), low, high))
     columns, missing = (
-        tuple(_typed(word, str, f'each of "{key}"') for word in _typed(document.get(key, []), list, f'"{key}"'))
+        tuple(
+            _typed(word, str, f'each of "{key}"')
+            for word in _typed(document.get(key, []), list, f'"{key}"')
+        )
         for key in ("columns", "missing")
     )
     return Policy(rules, columns, _numbers(document.get("means", {}), '"means"'), missing)

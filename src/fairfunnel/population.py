@@ -58,7 +58,9 @@ def complete(log: Log, weights: Weights, rows: int) -> Population:
     reached = [np.flatnonzero(log.depth >= t) for t in range(log.stages)]
     owners = [*(np.repeat(who, draws) for who in reached[:last]), reached[last]]
     owner, starts = np.concatenate(owners), np.cumsum([0, *map(len, owners)])
-    level = np.repeat(np.arange(log.stages), np.diff(starts))  # the last stage whose values are real
+    level = np.repeat(
+        np.arange(log.stages), np.diff(starts)
+    )  # the last stage whose values are real
     values = log.values[owner]
     for t in range(1, log.stages):
         new, guessed = encoding.stage == t, slice(0, starts[t])
@@ -66,7 +68,9 @@ def complete(log: Log, weights: Weights, rows: int) -> Population:
         known = design(seen, reached[t], t - 1)
         slopes, residuals = _regress(known, seen[:, new])
         picks = rng.permutation(starts[t]) % len(residuals)
-        values[guessed, new] = design(values[guessed], owner[guessed], t - 1) @ slopes + residuals[picks]
+        values[guessed, new] = (
+            design(values[guessed], owner[guessed], t - 1) @ slopes + residuals[picks]
+        )
 
     labelled = np.flatnonzero(log.labelled)
     model = fit_outcome(design(log.values[labelled], labelled), log.outcome[labelled])

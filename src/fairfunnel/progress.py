@@ -89,5 +89,7 @@ def bar(title: str, total: int | None) -> Iterator[Callable[[], object]]:
         yield lambda: None
         return
     layout = "{l_bar}{bar}| {elapsed}<{remaining}" if total else "{desc}: {elapsed}"
-    with tqdm(desc=title, total=total, file=screen, delay=_DELAY, leave=False, bar_format=layout) as shown:
+    with tqdm(
+        desc=title, total=total, file=screen, delay=_DELAY, leave=False, bar_format=layout
+    ) as shown:
         yield shown.update

@@ -66,7 +66,9 @@ def read_log(path: str | PathLike[str], funnel: Funnel) -> pd.DataFrame:
 
 def _label_column(labels: Labels, name: str, funnel: Funnel) -> object:
     """Text, except that a group coded 0 and 1 stays numeric, as pandas would have read it."""
-    if name not in funnel._features and all(re.fullmatch(r"0|[1-9]\d{0,8}", n) for n in labels.names):
+    if name not in funnel._features and all(
+        re.fullmatch(r"0|[1-9]\d{0,8}", n) for n in labels.names
+    ):
         return np.array([*map(float, labels.names), np.nan])[labels.codes]
     levels = pd.Categorical.from_codes(labels.codes, labels.names)
     text = levels.astype("str")
@@ -143,7 +145,10 @@ def _read_text(text: str, names: set[str]) -> Sheet:
     lines = text[:1_000_000].split("\n")[:_HEADER_WITHIN]
     # Line by line, so that a stray quote in a title cannot swallow the header.
     heads = {
-        mark: [next(csv.reader([line[:100_000]], delimiter=mark, skipinitialspace=True)) for line in lines]
+        mark: [
+            next(csv.reader([line[:100_000]], delimiter=mark, skipinitialspace=True))
+            for line in lines
+        ]
         for mark in delimiters
     }
     found = {mark: _find_header(rows, names) for mark, rows in heads.items()}
@@ -194,9 +199,7 @@ def _without_overflow(grid: pd.DataFrame) -> pd.DataFrame:
 
 def _find_header(rows: Sequence[Sequence[object]], names: set[str]) -> tuple[int, int]:
     """How many names the best row holds, and its position. Failing that, the first full row."""
-    scores = [
-        (len(names & set(map(fold, row))), sum(cell != "" for cell in row)) for row in rows
-    ]
+    scores = [(len(names & set(map(fold, row))), sum(cell != "" for cell in row)) for row in rows]
     if not scores:
         return 0, 0
     best = max(range(len(scores)), key=scores.__getitem__)

@@ -89,7 +89,9 @@ class FairSelector(BaseEstimator):
             program = build_program(encoded, weights, self.weighting)
             policy, solution = fit_optimum(encoded, program, self.solver, self.effort, seed, clock)
         else:
-            policy, solution = fit_stable(encoded, weights, self.confidence, self.effort, seed, clock)
+            policy, solution = fit_stable(
+                encoded, weights, self.confidence, self.effort, seed, clock
+            )
         warn_of_unsupported(encoded, weights, policy)
         self.policy_ = policy
         self.solution_ = replace(solution, seconds=clock.elapsed, clipped=weights.touched)
@@ -131,7 +133,9 @@ class FairSelector(BaseEstimator):
         if self.random_state is None:
             return int(np.random.default_rng().integers(2**31))
         if not isinstance(self.random_state, Integral) or self.random_state < 0:
-            raise ValueError(f'"random_state" must be a whole number from 0, not {self.random_state!r}.')
+            raise ValueError(
+                f'"random_state" must be a whole number from 0, not {self.random_state!r}.'
+            )
         return int(self.random_state)
 
     def _check_options(self) -> None:

@@ -19,7 +19,9 @@ from .population import Population
 
 _PROXY_DOUBT = 1.3  # a feature's shift within a stratum may differ by this times its overall shift
 _LEAST_DOUBT = 0.025  # in a share of one half, whatever the rule
-_MOST_PULL = 2.5  # standard errors: Efron and Morris's limit on how far a prior may move an estimate
+_MOST_PULL = (
+    2.5  # standard errors: Efron and Morris's limit on how far a prior may move an estimate
+)
 _WINDOW = 0.8  # standard deviations of a score, around its cut-off
 
 
@@ -32,14 +34,25 @@ class Shifts(NamedTuple):
 
 def group_shifts(log: Log, population: Population, rows: np.ndarray, x: np.ndarray) -> Shifts:
     """From the population's plain `rows`, whose standardised features are `x`."""
-    owner, mass, chance = population.owner[rows], population.plain[rows], expit(population.logit[rows])
+    owner, mass, chance = (
+        population.owner[rows],
+        population.plain[rows],
+        expit(population.logit[rows]),
+    )
     group, groups = population.group[owner], len(log.group.names)
     if NOTIONS[log.funnel.fairness].outcomes:
         strata = [mass * chance, mass * (1 - chance)]
     else:
-        strata = [mass * (population.control[owner] == level) for level in range(len(log.control.names))]
+        strata = [
+            mass * (population.control[owner] == level) for level in range(len(log.control.names))
+        ]
     size = np.array([np.bincount(group + 1, part, groups + 1)[1:] for part in strata])
-    sums = np.array([[np.bincount(group + 1, part * column, groups + 1)[1:] for column in x.T] for part in strata])
+    sums = np.array(
+        [
+            [np.bincount(group + 1, part * column, groups + 1)[1:] for column in x.T]
+            for part in strata
+        ]
+    )
     sums = sums.reshape(len(strata), -1, groups).transpose(0, 2, 1)
     members = size.sum(axis=0) + 1e-9
     overall = sums.sum(axis=0) / members[:, None]
@@ -66,7 +79,9 @@ def sensitivities(rules: list[np.ndarray], sample: np.ndarray, masses: np.ndarra
     return total
 
 
-def shrink(direct: Estimate, sizes: np.ndarray, sensitivity: np.ndarray, shifts: Shifts) -> Estimate:
+def shrink(
+    direct: Estimate, sizes: np.ndarray, sensitivity: np.ndarray, shifts: Shifts
+) -> Estimate:
     """The posterior of the cells' shares, from their `direct` estimates: cell, policy."""
     share, error = (part.reshape(-1, len(shifts.within), part.shape[-1]) for part in direct)
     lead = shifts.within @ sensitivity.T
@@ -74,7 +89,9 @@ def shrink(direct: Estimate, sizes: np.ndarray, sensitivity: np.ndarray, shifts:
     usual = (share * sizes).sum(axis=1, keepdims=True) / sizes.sum(axis=1, keepdims=True)
     # A few outcomes that happen to agree make a small cell look surer than it is.
     error = np.maximum(error, np.sqrt(usual * (1 - usual) / sizes))
-    doubt = _PROXY_DOUBT**2 * (shifts.overall**2 @ sensitivity.T**2) + _LEAST_DOUBT**2 * (4 * usual * (1 - usual) + 1e-3)
+    doubt = _PROXY_DOUBT**2 * (shifts.overall**2 @ sensitivity.T**2) + _LEAST_DOUBT**2 * (
+        4 * usual * (1 - usual) + 1e-3
+    )
     prior = lead + np.average(share - lead, axis=1, weights=1 / (doubt + error**2), keepdims=True)
     trust = doubt / (doubt + error**2)
     pull = np.clip((1 - trust) * (prior - share), -_MOST_PULL * error, _MOST_PULL * error)

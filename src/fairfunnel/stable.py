@@ -38,7 +38,9 @@ def fit_stable(
         judges = [Judge(log, family, each, pairs) for each in populations]
 
         def find(funnel: Funnel, confidence: float | None) -> np.ndarray | None:
-            losses = [partial(judge.losses, funnel=funnel, confidence=confidence) for judge in judges]
+            losses = [
+                partial(judge.losses, funnel=funnel, confidence=confidence) for judge in judges
+            ]
             return _search(losses, family, funnel, effort, seed, clock)
 
         parameters = find(log.funnel, confidence)
@@ -46,7 +48,9 @@ def fit_stable(
             raise _refusal(log, lambda *limits: find(*limits) is not None, confidence, clock)
         rules = family.rules(parameters[None])
         policy = log.encoding.policy([rule[0] for rule in rules], log.funnel)
-        running = np.logical_and.accumulate(log.encoding.passes(policy, population.values)).T.astype(float)
+        running = np.logical_and.accumulate(
+            log.encoding.passes(policy, population.values)
+        ).T.astype(float)
         return policy, Solution(
             status="feasible",
             precision=judges[-1].estimator.precision(running[:, -1])[0],
@@ -80,7 +84,9 @@ def _search(
         work = effort * _GENERATIONS * min(5, max(1, len(space.guess) / 4) ** 0.7) * (1 + widened)
         best, least = _evolve(losses[0], space, work, rng, clock)
         for on_all in losses[1:]:
-            nearby = space._replace(guess=best, doubt=np.minimum(space.doubt, np.maximum(space.doubt / 10, 0.004)))
+            nearby = space._replace(
+                guess=best, doubt=np.minimum(space.doubt, np.maximum(space.doubt / 10, 0.004))
+            )
             best, least = _evolve(on_all, nearby, min(work / 2, 12 * effort), rng, clock)
         if least <= INFEASIBLE or clock.cut_short:
             break

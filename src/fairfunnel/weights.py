@@ -51,7 +51,9 @@ def weigh(log: Log, model: Any = None, max_weight: float | None = None) -> Weigh
     chance = np.ones(len(depth))
     for t, known in enumerate((*log.known_propensities, None)):
         rows = depth >= t
-        propensity[t, rows] = _fit(log, t, rows, depth[rows] > t, model) if known is None else known[rows]
+        propensity[t, rows] = (
+            _fit(log, t, rows, depth[rows] > t, model) if known is None else known[rows]
+        )
         chance = np.maximum(chance * propensity[t], _LEAST_CHANCE)
         reach[t + 1] = np.where(depth > t, 1 / chance, 0)
     cap = np.inf if max_weight is None else max_weight
@@ -67,7 +69,9 @@ def stage_weights(weights: Weights, weighting: str) -> np.ndarray:
     stages = len(weights.reach) - 2
     if weighting == "none":
         return np.tile(labelled.astype(float), (stages, 1))
-    earlier = weights.reach[1:stages] * labelled if weighting == "paper" else weights.reach[: stages - 1]
+    earlier = (
+        weights.reach[1:stages] * labelled if weighting == "paper" else weights.reach[: stages - 1]
+    )
     return np.vstack([earlier, weights.reach[-1]])
 
 
@@ -108,7 +112,9 @@ def _fit(log: Log, t: int, rows: np.ndarray, passed: np.ndarray, model: Any) -> 
         model, frame = logistic(), StandardScaler().fit_transform(frame.to_numpy(dtype=float))
     else:
         model = clone(model)
-        seeds = {key: value for key, value in model.get_params().items() if key.endswith("random_state")}
+        seeds = {
+            key: value for key, value in model.get_params().items() if key.endswith("random_state")
+        }
         model.set_params(**{key: 0 for key, value in seeds.items() if value is None})
     with one_thread():
         chance = model.fit(frame, passed.astype(int)).predict_proba(frame)[:, 1]

@@ -55,7 +55,9 @@ class Semisynthetic:
         """A log of n rows. All the other rows are the new applicants, whatever `new` says."""
         people, _, second = _simulate(self)
         if n >= len(people):
-            raise ValueError(f"{self.dataset} has {len(people):,} rows, too few for a log of {n:,}.")
+            raise ValueError(
+                f"{self.dataset} has {len(people):,} rows, too few for a log of {n:,}."
+            )
         order = np.random.default_rng(seed).permutation(len(people))
         everyone, rest = (people.iloc[rows].reset_index(drop=True) for rows in np.split(order, [n]))
         return Sample(censor(everyone, second), everyone, rest)

@@ -32,7 +32,9 @@ def seed_from(*parameters: object) -> int:
     return int.from_bytes(hashlib.sha256(" ".join(map(str, parameters)).encode()).digest()[:4])
 
 
-def paper_funnel(first: Sequence[str], second: Sequence[str], tolerance: float, known: bool = False) -> Funnel:
+def paper_funnel(
+    first: Sequence[str], second: Sequence[str], tolerance: float, known: bool = False
+) -> Funnel:
     """The limits of all the paper's experiments."""
     stages = [
         Stage(first, "s1", max_rate=0.7, propensity="p1" if known else None),

@@ -10,13 +10,27 @@ from ..policy import Policy
 from ..program import SLACK
 from .process import precision_and_gap
 
+FIGURES = (
+    "precision",
+    "unfairness",
+    "rate",
+    "violation_1",
+    "violation_2",
+    "violation_any",
+    "all_limits_hold",
+)
+
 
 def decisions(policy: Policy, people: pd.DataFrame) -> np.ndarray:
     """For each rule, whom it passes. Every feature of `people` is a known number."""
-    return np.array([
-        sum(weight * people[name].to_numpy() for name, weight in rule.weights.items()) + rule.offset > 0
-        for rule in policy.stages
-    ])
+    return np.array(
+        [
+            sum(weight * people[name].to_numpy() for name, weight in rule.weights.items())
+            + rule.offset
+            > 0
+            for rule in policy.stages
+        ]
+    )
 
 
 def assess(passes: np.ndarray, people: pd.DataFrame, funnel: Funnel, seed: int) -> dict[str, float]:

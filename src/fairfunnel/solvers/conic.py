@@ -32,8 +32,12 @@ def theorem(program: Program, epsilon: float, big_m: float, offset_limit: float)
         score = Expr.mul(Matrix.dense(np.column_stack([x, np.ones(n)])), rule)
 
         # −M(1 − g) ≤ W·x + b ≤ M g   and   ε − (W·x + b) ≤ M p
-        model.constraint(f"big_m_g{name}", Expr.sub(score, Expr.mul(big_m, g)), Domain.inRange(-big_m, 0.0))
-        model.constraint(f"big_m_p{name}", Expr.add(score, Expr.mul(big_m, p)), Domain.greaterThan(epsilon))
+        model.constraint(
+            f"big_m_g{name}", Expr.sub(score, Expr.mul(big_m, g)), Domain.inRange(-big_m, 0.0)
+        )
+        model.constraint(
+            f"big_m_p{name}", Expr.add(score, Expr.mul(big_m, p)), Domain.greaterThan(epsilon)
+        )
 
         # Not in the theorem: without it, a score of exactly 0 could count as selected.
         model.constraint(f"off_boundary{name}", Expr.add(g, p), Domain.lessThan(1.0))
@@ -66,7 +70,9 @@ def _pairs(program: Program, t: int) -> tuple[Matrix, Matrix] | None:
     pairs = ordered_pairs(present)
     if not pairs:
         return None
-    shares = sparse.csr_array((program.share[t, :n], (program.cell[:n], np.arange(n))), (present.size, n))
+    shares = sparse.csr_array(
+        (program.share[t, :n], (program.cell[:n], np.arange(n))), (present.size, n)
+    )
     first, second = (shares[side].tocoo() for side in np.array(pairs).T)
     return _sparse(first), _sparse(second)
 

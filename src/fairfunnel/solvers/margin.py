@@ -52,7 +52,9 @@ def _shortest_separator(x: np.ndarray, side: np.ndarray) -> np.ndarray | None:
     return np.round(weights / np.abs(weights).max(), 9) if weights.any() else None
 
 
-def _centred(program: Program, t: int, weights: np.ndarray, selected: np.ndarray) -> tuple[np.ndarray, float]:
+def _centred(
+    program: Program, t: int, weights: np.ndarray, selected: np.ndarray
+) -> tuple[np.ndarray, float]:
     """The rule with this direction that cuts midway between the two sides, and its margin."""
     rule = np.append(weights / np.sqrt((weights**2).sum()), 0.0)
     scores = program.scores(t, rule)

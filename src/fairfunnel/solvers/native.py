@@ -10,14 +10,18 @@ from . import sweep
 from .search import search
 
 
-def solve(program: Program, clock: Clock, effort: float, seed: int, any_policy: bool = False) -> Answer:
+def solve(
+    program: Program, clock: Clock, effort: float, seed: int, any_policy: bool = False
+) -> Answer:
     """Solve the program in the limit of small ε. With `any_policy`, stop at the first one found."""
     if sweep.applies(program):
         answer = sweep.sweep(program, clock, 0.0 if any_policy else math.inf)
         return answer if answer.proven else answer._replace(bound=upper_bound(program))
     bound = upper_bound(program)
     rules = search(program, clock, effort, seed, 0.0 if any_policy else bound - SLACK).rules
-    reached = rules is not None and program.precision(program.scores(-1, rules[-1]) > 0) >= bound - SLACK
+    reached = (
+        rules is not None and program.precision(program.scores(-1, rules[-1]) > 0) >= bound - SLACK
+    )
     return Answer(rules, reached, bound)
 
 
@@ -34,5 +38,7 @@ def upper_bound(program: Program) -> float:
     good = np.bincount(point, program.good[:n])
     order = np.argsort(-good / np.maximum(weight, 1e-300), kind="stable")
     rate = max(program.limits[-1, 0] - SLACK, SLACK)
-    taken = np.interp(rate, np.append(0, weight[order].cumsum()), np.append(0, good[order].cumsum()))
+    taken = np.interp(
+        rate, np.append(0, weight[order].cumsum()), np.append(0, good[order].cumsum())
+    )
     return min(1.0, float(taken / rate))

@@ -37,7 +37,9 @@ def _translate(task: Task) -> tuple[pyscipopt.Model, list[pyscipopt.Variable]]:
     model.hideOutput()
     variables = [
         model.addVar(name, "I" if integer else "C", _finite(low), _finite(high), cost)
-        for name, integer, low, high, cost in zip(task.names, task.integer, *task.bounds, task.cost, strict=True)
+        for name, integer, low, high, cost in zip(
+            task.names, task.integer, *task.bounds, task.cost, strict=True
+        )
     ]
     for row, low, high in zip(_expressions(task.rows, variables), *task.row_bounds, strict=True):
         model.addCons(pyscipopt.ExprCons(row, _finite(low), _finite(high)))
@@ -54,9 +56,13 @@ def _finite(bound: float) -> float | None:
     return bound if np.isfinite(bound) else None
 
 
-def _expressions(matrix: sparse.csr_array, variables: list[pyscipopt.Variable]) -> list[pyscipopt.Expr]:
+def _expressions(
+    matrix: sparse.csr_array, variables: list[pyscipopt.Variable]
+) -> list[pyscipopt.Expr]:
     splits = matrix.indptr[1:-1]
     return [
         pyscipopt.quicksum(value * variables[j] for j, value in zip(columns, values, strict=True))
-        for columns, values in zip(np.split(matrix.indices, splits), np.split(matrix.data, splits), strict=True)
+        for columns, values in zip(
+            np.split(matrix.indices, splits), np.split(matrix.data, splits), strict=True
+        )
     ]

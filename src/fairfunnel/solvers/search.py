@@ -16,15 +16,15 @@ from ..progress import Clock
 from ..weights import logistic
 from .tally import CELLS, GOOD, WEIGHT, count, excess, inlined, limits_at, sort_together, tight
 
-_MOVES = 45_000  # for two stages at the default effort
+_MOVES = 70_000  # for two stages at the default effort
 _RUNS = 5  # fresh starts among them; more effort makes the runs both more and longer
-_ROW_VISITS = 5e9  # caps the moves on a large log
+_ROW_VISITS = 2e9  # caps the moves on a large log
 _ROWS_PER_STEP = 10_000_000  # work between two looks at the clock
 _HOT, _COLD = 1.3, 0.05
 _FLIPS = 16  # that a move aims to have in view
 _LAST_RULE, _TURN, _FAR = 0.7, 0.85, 0.02  # the shares of moves of each kind
 _WITHIN = 0.6  # the fines aim to keep the limits for this share of the time
-_GAP = 1e-7  # a rule keeps this far from every applicant, relative to the radius of its move
+_GAP = 1e-8  # a narrower gap between two flips may be a tie, split by rounding
 
 
 class Walk(NamedTuple):
@@ -54,7 +54,15 @@ class Line(NamedTuple):
 def search(program: Program, clock: Clock, effort: float, seed: int, enough: float) -> Answer:
     """The best rules found in a fixed amount of work, or the first with `enough` precision."""
     rng = np.random.default_rng(seed)
-    starts = [_logistic_rules(program, weighted) for weighted in (False, True)]
+    # Starts that weigh applicants alike, as the precision does, and as the fairness limit does.
+    starts = [
+        _logistic_rules(program, importance)
+        for importance in (
+            np.ones_like(program.good),
+            program.weight[-1],
+            program.weight[-1] + program.share[-1],
+        )
+    ]
     stages, n = len(program.rows), int(program.rows[-1])
     total = effort * stages / 2 * min(_MOVES, _ROW_VISITS / program.rows.mean())
     runs = max(1, round(_RUNS * math.sqrt(total / _MOVES)))
@@ -63,12 +71,14 @@ def search(program: Program, clock: Clock, effort: float, seed: int, enough: flo
     # Noise shrinks a little slower than one applicant's effect, since a move flips several.
     heats = np.geomspace(_HOT, _COLD, steps).astype(np.float32) / n**0.75
     walk, size = _new_walk(program), program.rows[0]
-    line = Line(np.empty(len(program.x) + 1), np.empty(size), np.empty(size), np.empty(size, np.int64))
+    line = Line(
+        np.empty(len(program.x) + 1), np.empty(size), np.empty(size), np.empty(size, np.int64)
+    )
     for step in clock.steps(range(runs * steps), "Search"):
         if step % steps == 0:
             # The last run goes back to the best rules so far.
             last_run = runs > 1 and step // steps == runs - 1 and walk.best[0] >= 0
-            walk.rules[:] = walk.best_rules if last_run else starts[step // steps % 2]
+            walk.rules[:] = walk.best_rules if last_run else starts[step // steps % len(starts)]
             walk.fine[:] = 1
         _anneal(program, walk, line, rng, moves, float(heats[step % steps]), enough)
         if walk.best[0] >= enough:
@@ -95,12 +105,12 @@ def _new_walk(program: Program) -> Walk:
     )
 
 
-def _logistic_rules(program: Program, weighted: bool) -> np.ndarray:
+def _logistic_rules(program: Program, importance: np.ndarray) -> np.ndarray:
     """Rank by a logistic model of the outcome, and cut each ranking within its stage's rates."""
     n = program.rows[-1]
     sample = slice(0, n, n // 50_000 + 1)
     qualified = program.good[sample] > 0
-    importance = n * program.weight[-1, sample] if weighted else None
+    importance = importance[sample] / importance[sample].mean()
     rules = np.zeros((len(program.rows), len(program.x) + 1))
     for t, width in enumerate(program.widths):
         rules[t, :width] = 1.0
@@ -118,12 +128,18 @@ def _logistic_rules(program: Program, weighted: bool) -> np.ndarray:
 
 @tight
 def _anneal(
-    program: Program, walk: Walk, line: Line, rng: np.random.Generator, moves: int, heat: float, enough: float
+    program: Program,
+    walk: Walk,
+    line: Line,
+    rng: np.random.Generator,
+    moves: int,
+    heat: float,
+    enough: float,
 ) -> None:
     """Make some moves at one temperature. A fine rises while its limits are broken, else falls."""
     last, (direction, slope, steps, flips) = len(program.rows) - 1, line
     for move in range(moves):
-        if move % 512 == 0:
+        if move % 128 == 0:
             _recount(program, walk)
         t = last if last == 0 or rng.random() < _LAST_RULE else int(rng.random() * last)
         _draw_direction(program, walk, rng, t, direction, slope)
@@ -133,7 +149,7 @@ def _anneal(
         found = _nearest_flips(walk.scores[t], slope[: program.rows[t]], radius, steps, flips)
         wanted = _FLIPS + program.rows[t] / 100
         walk.radius[t] = min(4.0, walk.radius[t] * (1.02 if found < wanted else 0.98))
-        step = _choose_step(program, walk, rng, t, steps[:found], flips, radius, heat, direction)
+        step = _choose_step(program, walk, rng, t, line, found, radius, heat)
         _take_step(walk, t, step, direction, slope[: program.rows[t]])
         for k, broken in enumerate((walk.broken.sum(), walk.unnested.sum())):
             change = 0.005 * (_WITHIN - (broken <= SLACK))
@@ -163,7 +179,14 @@ def _recount(program: Program, walk: Walk) -> None:
         tally[:], walk.unnested[t] = 0, 0
         for i in range(len(scores)):
             if scores[i] > 0:
-                count(tally, 1.0, program.weight[t, i], program.good[i], program.cell[i], program.share[t, i])
+                count(
+                    tally,
+                    1.0,
+                    program.weight[t, i],
+                    program.good[i],
+                    program.cell[i],
+                    program.share[t, i],
+                )
                 if t and walk.scores[t - 1, i] <= 0:
                     walk.unnested[t] += _nesting_cost(program, t, i)
         walk.broken[t] = excess(tally, program.present[t], limits_at(program.limits, t))
@@ -177,7 +200,12 @@ def _add_multiple(total: np.ndarray, factor: float, values: np.ndarray) -> None:
 
 @inlined
 def _draw_direction(
-    program: Program, walk: Walk, rng: np.random.Generator, t: int, direction: np.ndarray, slope: np.ndarray
+    program: Program,
+    walk: Walk,
+    rng: np.random.Generator,
+    t: int,
+    direction: np.ndarray,
+    slope: np.ndarray,
 ) -> None:
     """Change a few weights. Mostly turn about an applicant at the boundary, which keeps the rate."""
     slope = slope[: program.rows[t]]
@@ -226,28 +254,28 @@ def _choose_step(
     walk: Walk,
     rng: np.random.Generator,
     t: int,
-    steps: np.ndarray,
-    flips: np.ndarray,
+    line: Line,
+    found: int,
     radius: float,
     heat: float,
-    direction: np.ndarray,
 ) -> float:
     """Visit each gap between two flips, record any best policy, and leave the tally at the chosen."""
     tally, present, limits = walk.tallies[t], program.present[t], limits_at(program.limits, t)
-    here = 0
+    steps, flips, here = line.steps[:found], line.flips, 0
     while here < len(steps) and steps[here] < 0:
         _flip(program, walk, t, flips[here], True)
         here += 1
     walk.broken[t] = 0
     elsewhere = walk.broken.sum()
     chosen, chosen_step, top, left = here, 0.0, -np.inf, -radius
+    record, record_step = walk.best[0], 0.0
     for k in range(len(steps) + 1):
         right = steps[k] if k < len(steps) else radius
-        if right - left > _GAP * radius and walk.tallies[-1, WEIGHT] > 0:
+        if right - left > _GAP and walk.tallies[-1, WEIGHT] > 0:
             precision = walk.tallies[-1, GOOD] / walk.tallies[-1, WEIGHT]
             broken, unnested = elsewhere + excess(tally, present, limits), walk.unnested.sum()
-            if broken + unnested <= SLACK and precision > walk.best[0]:
-                _record(walk, t, precision, (left + right) / 2, direction)
+            if broken + unnested <= SLACK and precision > record:
+                record, record_step = precision, (left + right) / 2
             merit = precision - walk.fine[0] * broken - walk.fine[1] * unnested
             if merit > top - 8 * heat:
                 merit += heat * rng.standard_exponential()
@@ -260,17 +288,29 @@ def _choose_step(
     for k in range(chosen, len(steps)):
         _flip(program, walk, t, flips[k], k < here)
     walk.broken[t] = excess(tally, present, limits)
+    if record > walk.best[0]:
+        _record(program, walk, line, t, record, record_step)
     if len(steps):
         walk.edge[t] = flips[min(chosen, len(steps) - 1)]
     return chosen_step
 
 
 @tight
-def _record(walk: Walk, t: int, precision: float, step: float, direction: np.ndarray) -> None:
+def _record(
+    program: Program, walk: Walk, line: Line, t: int, precision: float, step: float
+) -> None:
+    """Keep the rules at this step as the best, unless some decision hangs on rounding."""
+    for stage in range(len(walk.rules)):
+        for i in range(program.rows[stage]):
+            if (
+                abs(walk.scores[stage, i] + (step * line.slope[i] if stage == t else 0.0))
+                < _GAP / 10
+            ):
+                return
     walk.best[0] = precision
     for stage in range(len(walk.rules)):
-        for j in range(len(direction)):
-            walk.best_rules[stage, j] = walk.rules[stage, j] + (stage == t) * step * direction[j]
+        for j, change in enumerate(line.direction):
+            walk.best_rules[stage, j] = walk.rules[stage, j] + (stage == t) * step * change
 
 
 @inlined

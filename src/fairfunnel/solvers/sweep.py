@@ -14,13 +14,26 @@ import numpy as np
 
 from ..program import SLACK, Answer, Program
 from ..progress import Clock
-from .tally import CELLS, GOOD, WEIGHT, count, excess, inlined, kernel, limits_at, sort_together, tight
+from .tally import (
+    CELLS,
+    GOOD,
+    WEIGHT,
+    count,
+    excess,
+    inlined,
+    kernel,
+    limits_at,
+    sort_together,
+    tight,
+)
 
 _COLLINEAR = 1e-10  # directions this close differ only by the rounding of the data
 _MOST_PAIRS = 2_500_000_000  # about half a minute
 _PAIRS_PER_STEP = 4_000_000
 # An arbitrary turn of the plane, so that no line of a grid runs along the edge of a sector.
-_TURN = np.array([[0.8912073600614354, -0.4535961214255773], [0.4535961214255773, 0.8912073600614354]])
+_TURN = np.array(
+    [[0.8912073600614354, -0.4535961214255773], [0.4535961214255773, 0.8912073600614354]]
+)
 _PRECISION, _RATE, _PIVOT, _ANGLE, _FIRST_RULE = range(5)  # what is kept of the best rule
 
 
@@ -120,7 +133,9 @@ def _turn_about_each(
             if allowed[first_rule, pivot]:
                 _measure_angles(points, pivot, angles)
                 _fill_sectors(program, allowed[first_rule], angles, tallies, head, link)
-                angle = _turn(program, allowed[first_rule], angles, tallies, head, link, keys, members, best)
+                angle = _turn(
+                    program, allowed[first_rule], angles, tallies, head, link, keys, members, best
+                )
                 if angle >= 0:
                     best[_PIVOT], best[_ANGLE], best[_FIRST_RULE] = pivot, angle, first_rule
 
@@ -247,7 +262,10 @@ def _cross(
         stop = keys[k] if k < len(keys) else end
         if stop - start > _COLLINEAR and tally[-1] == 0 and tally[WEIGHT] > 0:
             precision = tally[GOOD] / tally[WEIGHT]
-            if _is_better(precision, tally[WEIGHT], best) and excess(tally, present, limits) <= SLACK:
+            if (
+                _is_better(precision, tally[WEIGHT], best)
+                and excess(tally, present, limits) <= SLACK
+            ):
                 best[_PRECISION], best[_RATE], found = precision, tally[WEIGHT], (start + stop) / 2
         if k < len(keys):
             i, sign = (members[k], 1.0) if members[k] >= 0 else (~members[k], -1.0)

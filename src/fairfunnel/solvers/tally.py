@@ -29,11 +29,23 @@ def tight(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """A step of an inner loop, where a call would cost more than the work."""
-    return cast(Function, njit(function, forceinline=True, _nrt=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True))
+    return cast(
+        Function,
+        njit(
+            function,
+            forceinline=True,
+            _nrt=False,
+            error_model="numpy",
+            no_cpython_wrapper=True,
+            no_cfunc_wrapper=True,
+        ),
+    )
 
 
 @inlined
-def count(tally: np.ndarray, sign: float, weight: float, good: float, cell: int, share: float) -> None:
+def count(
+    tally: np.ndarray, sign: float, weight: float, good: float, cell: int, share: float
+) -> None:
     """Add one applicant to the tally, or with a sign of -1 take one out."""
     tally[WEIGHT] += sign * weight
     tally[GOOD] += sign * good
@@ -41,7 +53,9 @@ def count(tally: np.ndarray, sign: float, weight: float, good: float, cell: int,
 
 
 @inlined
-def excess(tally: np.ndarray, present: np.ndarray, limits: tuple[float, float, float, float]) -> float:
+def excess(
+    tally: np.ndarray, present: np.ndarray, limits: tuple[float, float, float, float]
+) -> float:
     """By how much, in all, a stage's tally breaks its rates and its fairness limit."""
     low, high, ratio, slack = limits
     total = max(0.0, low - tally[WEIGHT], tally[WEIGHT] - high)

@@ -65,9 +65,11 @@ def violation(program: Program, rules: Sequence[np.ndarray]) -> float:
     rules = [rule / max(1.0, np.abs(rule[:-1]).max(initial=0)) for rule in rules]
     scores = [program.scores(t, rule) for t, rule in enumerate(rules)]
     sizes = np.abs(np.concatenate(scores))
-    precision = program.precision(scores[-1] > 0) if (scores[-1] > 0).any() else 0.0
-    if sizes.min() == 0 or precision == 0:
-        return np.inf  # no ε > 0, or no finite f, would do
+    if sizes.min() == 0 or not (scores[-1] > 0).any():
+        return np.inf  # no ε > 0 would do, or there is no precision
+    precision = program.precision(scores[-1] > 0)
+    if precision == 0:
+        return np.inf  # no finite f would do
     offset_limit = max(abs(rule[-1]) for rule in rules)
     with theorem(program, sizes.min() / 2, 2 * sizes.max(), offset_limit) as model:
         task = read_task(model)

@@ -1,0 +1,134 @@
+"""Time whole fits of the native solver and its peers, and store the results for the book.
+
+Run it as `make bench`. It runs one fit at a time, and takes about half an hour.
+"""
+
+import argparse
+import contextlib
+import json
+import os
+import platform
+import statistics
+import tempfile
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from importlib.metadata import version
+from multiprocessing import get_context
+from pathlib import Path
+
+import pandas as pd
+from scripts.notebooks import PAPER, execute
+
+from fairfunnel import FairSelector, Funnel, NoPolicyError
+from fairfunnel.progress import Clock
+from fairfunnel.solvers.licensed import LicenceError
+
+from . import highs_milp, scale
+
+HERE = Path(__file__).parent
+SEEDS = 5
+SIZES = [("paper", 30_000, 2)] + [
+    (m, n, 10) for m in ("paper", "stable") for n in (100_000, 1_000_000)
+]
+
+
+def fit(selector: FairSelector, log: pd.DataFrame) -> dict:
+    started = time.perf_counter()
+    try:
+        solution = selector.fit(log).solution_
+        status, precision = solution.status, solution.precision
+    except NoPolicyError as error:
+        status, precision = "infeasible" if error.proven else "none", None
+    return {"seconds": time.perf_counter() - started, "status": status, "precision": precision}
+
+
+def fit_highs(selector: FairSelector, log: pd.DataFrame, limit: float) -> dict:
+    """The same steps as a fit, with the same recount, around the MILP."""
+    clock = Clock(limit)
+    program = selector._program(log)[1]
+    rules, proven, _ = highs_milp.solve(program, clock)
+    status, precision = "infeasible" if proven and not rules else "none", None
+    decisions = [program.scores(t, rule) > 0 for t, rule in enumerate(rules or [])]
+    if decisions and program.allows(decisions):
+        status, precision = "optimal" if proven else "feasible", program.precision(decisions[-1])
+    return {"seconds": clock.elapsed, "status": status, "precision": precision}
+
+
+def race(name: str, weighting: str, kind: str, limit: float) -> list[dict]:
+    log = pd.read_csv(HERE / "instances" / f"{name}.csv")
+    funnel = Funnel.load(HERE / "instances" / f"{name}.toml")
+
+    def selector(**options: object) -> FairSelector:
+        return FairSelector(funnel, method="paper", weighting=weighting, **options)
+
+    fit(selector(), log)  # loads the compiled kernels
+    rows = []
+    for effort in (1, 20) if kind == "best_known" else (1,):
+        runs = [fit(selector(effort=effort, random_state=seed), log) for seed in range(SEEDS)]
+        found = [run["precision"] for run in runs if run["precision"] is not None]
+        rows.append(
+            {
+                "solver": "native" if effort == 1 else f"native, effort {effort}",
+                "seconds": statistics.median(run["seconds"] for run in runs),
+                "status": runs[0]["status"],
+                "precision": statistics.mean(found) if len(found) == SEEDS else None,
+                "worst": min(found) if len(found) == SEEDS else None,
+            }
+        )
+    rows.append({"solver": "HiGHS"} | fit_highs(selector(), log, limit))
+    rows.append({"solver": "SCIP"} | fit(selector(solver="scip", time_limit=limit), log))
+    with contextlib.suppress(LicenceError):
+        rows.append({"solver": "MOSEK"} | fit(selector(solver="mosek", time_limit=limit), log))
+    return rows
+
+
+def hardware() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = [line.split(":")[1].strip() for line in lines if line.startswith("model name")]
+    return f"{os.cpu_count()} cores of {names[0] if names else platform.processor()}, {platform.system()}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--limit", type=float, default=60, help="seconds after which a peer is stopped"
+    )
+    parser.add_argument("--out", type=Path, default=HERE / "results.json")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore")
+    results = {
+        "hardware": hardware(),
+        "versions": {name: version(name) for name in ("numba", "pyscipopt", "highspy")},
+        "limit": options.limit,
+        "seeds": SEEDS,
+        "instances": [],
+        "scale": [],
+        "notebooks": {},
+    }
+    for name, weighting, kind, reference in pd.read_csv(
+        HERE / "instances" / "expected.csv"
+    ).to_numpy():
+        known = {
+            "instance": name,
+            "kind": kind,
+            "reference": None if pd.isna(reference) else reference,
+        }
+        for row in race(name, weighting, kind, options.limit):
+            results["instances"].append(known | row)
+            print(name, row, flush=True)
+    for size in SIZES:
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            results["scale"].append(pool.submit(scale.measure, *size).result())
+        print(results["scale"][-1], flush=True)
+    with tempfile.TemporaryDirectory() as folder:
+        for name in PAPER:
+            started = time.perf_counter()
+            execute(name, Path(folder))
+            results["notebooks"][name] = time.perf_counter() - started
+    options.out.write_text(json.dumps(results, indent=1) + "\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,140 @@
+"""The `fairfunnel` command: its flags, and how it ends. It loads nothing heavy until it runs."""
+
+import argparse
+import json
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from .errors import FunnelWarning, NoPolicyError, printable, quoted
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"error: {message}. See {self.prog} --help.\n")
+
+
+def parser() -> argparse.ArgumentParser:
+    main = _Parser(prog="fairfunnel", description="Fair, readable rules for selection in stages.")
+    commands = main.add_subparsers(dest="command", required=True)
+    fit, audit, apply = (
+        commands.add_parser(name, help=summary, description=summary)
+        for name, summary in (
+            ("fit", "Learn a policy from a log."),
+            ("audit", "Measure the funnel as it ran, or a policy, on all applicants."),
+            ("apply", "Decide on applicants, as far as their features are known."),
+        )
+    )
+    for command in (fit, audit):
+        command.add_argument("log", metavar="LOG", type=Path, help="CSV, TSV, Excel or Parquet")
+        command.add_argument(
+            "--spec", metavar="FILE", type=Path, required=True, help="the funnel file"
+        )
+        command.add_argument(
+            "--max-weight",
+            metavar="W",
+            type=float,
+            help="clip weights to this (default: no clipping)",
+        )
+        command.add_argument(
+            "--propensity-model",
+            choices=("logistic", "boosting"),
+            default="logistic",
+            help="default: logistic",
+        )
+
+    fit.add_argument(
+        "--out", metavar="FILE", type=Path, required=True, help="the policy file to write"
+    )
+    fit.add_argument(
+        "--method", choices=("stable", "paper"), default="stable", help="default: stable"
+    )
+    fit.add_argument(
+        "--solver",
+        choices=("native", "mosek", "scip"),
+        default="native",
+        help="for the paper method",
+    )
+    fit.add_argument(
+        "--weighting",
+        choices=("stagewise", "paper", "none"),
+        default="stagewise",
+        help="for the paper method",
+    )
+    fit.add_argument(
+        "--effort", metavar="X", type=float, default=1.0, help="the search's work (default: 1)"
+    )
+    fit.add_argument(
+        "--time-limit", metavar="SECONDS", type=float, help="then return the best policy so far"
+    )
+    fit.add_argument("--random-state", metavar="SEED", type=int, default=0, help="default: 0")
+    fit.add_argument(
+        "--confidence",
+        metavar="P",
+        type=float,
+        help="how often all limits must hold on new applicants",
+    )
+
+    subject = audit.add_mutually_exclusive_group()
+    subject.add_argument("--policy", metavar="FILE", type=Path, help="the policy file to audit")
+    subject.add_argument(
+        "--folds", metavar="K", type=int, help="cross-validate the default fit instead"
+    )
+    audit.add_argument(
+        "--confidence", metavar="P", type=float, default=0.9, help="of the intervals (default: 0.9)"
+    )
+
+    apply.add_argument("policy", metavar="POLICY", type=Path, help="the policy file")
+    apply.add_argument(
+        "applicants", metavar="APPLICANTS", type=Path, help="CSV, TSV, Excel or Parquet"
+    )
+    apply.add_argument(
+        "--out", metavar="FILE", type=Path, required=True, help="the CSV file to write"
+    )
+    apply.add_argument(
+        "--rank", action="store_true", help="rank by score to keep this batch within the rates"
+    )
+    apply.add_argument(
+        "--decimal", choices=(".", ","), metavar="MARK", help='"." or ",", where it is ambiguous'
+    )
+    apply.add_argument("--encoding", help="the file's code page, such as cp1251")
+    apply.add_argument("--sheet", help="the sheet of a workbook")
+
+    for command in (fit, audit, apply):
+        command.add_argument("--json", action="store_true", help="print JSON instead of tables")
+    return main
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = parser().parse_args(arguments)
+    try:
+        from . import commands
+
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", FunnelWarning)
+            figures, text = getattr(commands, options.command)(options)
+    except KeyboardInterrupt:
+        return _fail("Interrupted.", 130)
+    except OSError as error:
+        return _fail(
+            f"{error.strerror}: {quoted(error.filename)}" if error.filename else str(error)
+        )
+    except NoPolicyError as error:
+        return _fail(str(error), 3)
+    except (ValueError, RuntimeError, MemoryError) as error:
+        return _fail(str(error) or "Out of memory.")
+    notes = list(dict.fromkeys(" ".join(str(note.message).split()) for note in caught))
+    for note in notes:
+        print(f"warning: {note}", file=sys.stderr)
+    if options.json:
+        text = json.dumps(figures | {"warnings": notes}, indent=2, allow_nan=False)
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding))
+    return 0
+
+
+def _fail(message: str, status: int = 1) -> int:
+    print(f"error: {printable(' '.join(message.split()))}", file=sys.stderr)
+    return status

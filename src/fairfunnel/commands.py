@@ -1,0 +1,118 @@
+"""What each subcommand does. Each returns its figures for `--json`, and the same as text."""
+
+import json
+import math
+from argparse import Namespace
+from dataclasses import asdict
+from typing import Any
+
+import pandas as pd
+
+from .errors import quoted
+from .files import check_output
+from .funnel import Funnel
+from .policy import Policy
+from .reading import read_log, read_sheet
+
+Result = tuple[dict[str, Any], str]
+_OPTIMISTIC = "On the log that a policy was fitted to, its figures are optimistic."
+
+
+def fit(options: Namespace) -> Result:
+    from .selector import FairSelector
+
+    check_output(options.out, [options.log, options.spec])
+    funnel = Funnel.load(options.spec)
+    names = ("method", "solver", "weighting", "effort", "time_limit", "random_state", "confidence")
+    selector = FairSelector(
+        funnel, **{name: getattr(options, name) for name in names}, **_weighting(options)
+    )
+    solution = selector.fit(read_log(options.log, funnel)).solution_
+    selector.policy_.save(options.out)
+    figures = asdict(solution) | {
+        "unfairness": None if math.isnan(solution.unfairness) else solution.unfairness
+    }
+    rows = [("precision", solution.precision, "")]
+    rows += [] if solution.bound is None else [("bound", solution.bound, "")]
+    rows += [("unfairness", solution.unfairness, f"at most {funnel._tolerances[-1]:g}")]
+    for t, (rate, stage) in enumerate(zip(solution.rates, funnel.stages, strict=True), 1):
+        rows.append((f"rate_{t}", rate, f"{stage.min_rate:g} to {stage.max_rate:g}"))
+    table = pd.DataFrame(rows, columns=["", "on the log", "limit"]).set_index("").rename_axis(None)
+    text = (
+        f"{selector.policy_}\n\n{_shown(table)}\n\n{_OPTIMISTIC} See fairfunnel audit --folds 5.\n"
+        f"Saved the {solution.status} policy as {quoted(options.out)}."
+    )
+    return figures | {"policy": selector.policy_._document()}, text
+
+
+def audit(options: Namespace) -> Result:
+    from . import evaluation
+    from .diagnostics import diagnose
+    from .selector import FairSelector
+
+    funnel, weighting = Funnel.load(options.spec), _weighting(options)
+    policy = Policy.load(options.policy) if options.policy else None
+    log = read_log(options.log, funnel)
+    if options.folds is None:
+        table = evaluation.audit(log, funnel, policy, options.confidence, **weighting)
+        subject = "The policy, on all applicants" if policy else "The funnel as it ran"
+    else:
+        table = evaluation.cross_audit(
+            log, FairSelector(funnel, **weighting), options.folds, options.confidence
+        )
+        subject = "The default fit, cross-validated"
+    found = diagnose(log, funnel, policy, **weighting)
+    stages = found.stages.assign(
+        largest_weights=found.stages.largest_weights.map(
+            lambda top: ", ".join(f"{w:.1f}" for w in top)
+        )
+    )
+    text = (
+        f"{subject} ({funnel.fairness}, {options.confidence:.0%} intervals)\n\n{_shown(table)}\n\n"
+        f"Weights\n\n{_shown(stages.round({'effective_size': 0}).astype({'effective_size': int}).reset_index(), index=False)}"
+    )
+    figures = _plain(table) | {"stages": _plain(found.stages), "missing": found.missing}
+    return figures, f"{text}\n\n{_OPTIMISTIC}" if policy else text
+
+
+def apply(options: Namespace) -> Result:
+    from .decisions import decide, feature_columns
+    from .writing import write_csv
+
+    check_output(options.out, [options.policy, options.applicants])
+    policy = Policy.load(options.policy)
+    table, delimiter = read_sheet(
+        options.applicants, feature_columns(policy), options.encoding, options.sheet
+    )
+    decided = decide(policy, table, options.rank, options.decimal, delimiter == ";")
+    write_csv(decided, options.out)
+    decision, stage = decided.iloc[:, -4], decided.iloc[:, -3]
+    counts = (
+        pd.crosstab(stage, decision)
+        .reindex(
+            index=range(1, len(policy.stages) + 1),
+            columns=["rejected", "waiting", "selected"],
+            fill_value=0,
+        )
+        .rename_axis(index="stage", columns=None)
+    )
+    text = f"{_shown(counts.reset_index(), index=False)}\n\nSaved {len(decided):,} decisions as {quoted(options.out)}."
+    totals = {name: int(total) for name, total in counts.sum().items()}
+    return {"applicants": len(decided), **totals, "stages": _plain(counts)}, text
+
+
+def _weighting(options: Namespace) -> dict[str, Any]:
+    model = None
+    if options.propensity_model == "boosting":
+        from sklearn.ensemble import HistGradientBoostingClassifier
+
+        model = HistGradientBoostingClassifier(max_depth=3, early_stopping=True)
+    return {"propensity_model": model, "max_weight": options.max_weight}
+
+
+def _shown(table: pd.DataFrame, index: bool = True) -> str:
+    return table.to_string(index=index, float_format="{:.3f}".format, na_rep="undefined")
+
+
+def _plain(table: pd.DataFrame) -> dict[str, Any]:
+    return json.loads(table.to_json(orient="index", double_precision=15))

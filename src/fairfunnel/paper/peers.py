@@ -1,0 +1,124 @@
+"""What an analyst might do instead: models fitted on completers alone.
+
+Each is helped where it is not meant to compete. Its cut-offs are set on the weighted log, one
+standard error inside the rates, so it is not beaten merely for selecting the wrong number.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from ..errors import UndefinedFairnessError
+from ..funnel import Funnel
+from ..log import as_log
+from ..weights import logistic, weigh
+
+Passing = Callable[[pd.DataFrame], np.ndarray]  # each row's chance of passing a rule
+
+
+class _Stage(NamedTuple):
+    model: Any  # logistic regression of the outcome on the features so far
+    features: list[str]
+    reached: pd.DataFrame
+    weight: np.ndarray  # of those rows, summing to 1
+    target: float
+
+    def score(self, people: pd.DataFrame) -> np.ndarray:
+        return self.model.decision_function(people[self.features]).round(9)
+
+
+def _stages(log: pd.DataFrame, funnel: Funnel) -> Iterator[_Stage]:
+    reach, completers = weigh(as_log(log, funnel)).reach, log[log.y.notna()]
+    features: list[str] = []
+    for t, stage in enumerate(funnel.stages):
+        features = [*features, *stage.features]
+        model = make_pipeline(StandardScaler(), logistic()).fit(completers[features], completers.y)
+        limit, inward = (stage.min_rate, 1) if stage.min_rate else (stage.max_rate, -1)
+        target = limit + inward * np.sqrt(limit * (1 - limit) / len(log))
+        rows = reach[t] > 0
+        yield _Stage(model, features, log[rows], reach[t, rows] / reach[t].sum(), target)
+
+
+def logistic_rules(log: pd.DataFrame, funnel: Funnel, new: pd.DataFrame) -> np.ndarray:
+    """A logistic ranking at each stage, with cut-offs fixed on the log."""
+    rules: list[tuple[_Stage, float]] = []
+    for stage in _stages(log, funnel):
+        running = np.all([earlier.score(stage.reached) > cut for earlier, cut in rules], axis=0)
+        scores = np.where(running, stage.score(stage.reached), -np.inf)
+        rules.append(
+            (
+                stage,
+                np.quantile(scores, 1 - stage.target, weights=stage.weight, method="inverted_cdf"),
+            )
+        )
+    return np.array([stage.score(new) > cut for stage, cut in rules])
+
+
+def logistic_batch(log: pd.DataFrame, funnel: Funnel, new: pd.DataFrame) -> np.ndarray:
+    """The same rankings, cut on the new applicants themselves at exactly the best rates."""
+    passes = [np.ones(len(new), dtype=bool)]
+    for stage, limits in zip(_stages(log, funnel), funnel.stages, strict=True):
+        count = np.ceil(limits.min_rate * len(new)) or np.floor(limits.max_rate * len(new))
+        order = np.argsort(np.where(passes[-1], -stage.score(new), np.inf), kind="stable")
+        passes.append(np.argsort(order) < count)
+    return np.array(passes[1:])
+
+
+def fairlearn_rules(log: pd.DataFrame, funnel: Funnel, new: pd.DataFrame, seed: int) -> np.ndarray:
+    """Fairlearn's ThresholdOptimizer at each stage. Unlike our rules, it may see the group."""
+    completers = log[log.y.notna()]
+    if completers.groupby("a").y.nunique().sum() < 4:
+        raise UndefinedFairnessError("ThresholdOptimizer needs both outcomes in both groups.")
+    rules: list[Passing] = []
+    for stage in _stages(log, funnel):
+        weight = stage.weight * np.prod([rule(stage.reached) for rule in rules], axis=0)
+        rules.append(_at_rate(stage, completers, weight, funnel.tolerance))
+    rng = np.random.default_rng(seed)
+    return np.array([rng.random(len(new)) < rule(new) for rule in rules])
+
+
+def _at_rate(
+    stage: _Stage, completers: pd.DataFrame, weight: np.ndarray, tolerance: float
+) -> Passing:
+    """It takes no rate, so bisect on the balance of the outcomes that it is shown.
+
+    Its rules are randomised anyway, so the two that bracket the rate are mixed to meet it exactly.
+    """
+    ends: list[tuple[float, Passing, float]] = [
+        (0.0, lambda people: np.zeros(len(people)), 0.0),
+        (1.0, lambda people: np.ones(len(people)), weight.sum()),
+    ]
+    for _ in range(4):
+        balance = (ends[0][0] + ends[1][0]) / 2
+        rule = _threshold_optimizer(stage, completers, balance, tolerance)
+        rate = weight @ rule(stage.reached)
+        ends[int(rate >= stage.target)] = balance, rule, rate
+    (_, strict, low), (_, loose, high) = ends
+    mix = np.clip((stage.target - low) / max(high - low, 1e-9), 0, 1)
+    return lambda people: (1 - mix) * strict(people) + mix * loose(people)
+
+
+def _threshold_optimizer(
+    stage: _Stage, completers: pd.DataFrame, balance: float, tolerance: float
+) -> Passing:
+    from fairlearn.postprocessing import ThresholdOptimizer
+
+    good, bad = (np.flatnonzero(completers.y == outcome) for outcome in (1, 0))
+    size = max(len(good) / balance, len(bad) / (1 - balance))
+    rows = [np.resize(good, round(size * balance)), np.resize(bad, round(size * (1 - balance)))]
+    shown = completers.iloc[np.concatenate(rows)]
+    optimizer = ThresholdOptimizer(
+        estimator=stage.model,
+        constraints="true_positive_rate_parity",
+        prefit=True,
+        predict_method="decision_function",
+        grid_size=200,
+        tol=tolerance,
+    ).fit(shown[stage.features], shown.y.astype(int), sensitive_features=shown.a)
+    return lambda people: optimizer._pmf_predict(
+        people[stage.features], sensitive_features=people.a
+    )[:, 1]

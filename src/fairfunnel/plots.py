@@ -1,0 +1,96 @@
+"""One look for every figure, and the diagnostics' own. matplotlib comes with the `book` extra."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import TYPE_CHECKING, Any, ParamSpec
+
+import numpy as np
+
+from .errors import printable
+
+try:
+    from matplotlib import pyplot as plt
+    from matplotlib.figure import Figure
+except ImportError:
+    raise ImportError("Plots need matplotlib: pip install matplotlib") from None
+
+if TYPE_CHECKING:
+    from .diagnostics import Diagnostics
+
+# Okabe and Ito's colours, which stay distinct under colour blindness.
+BLUE, ORANGE, GREEN, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9"
+RED, GREY, LIGHT, INK = "#C81E1E", "#707070", "#D0D0D0", "#222222"
+# The white ground is opaque, so a figure reads the same on a dark page.
+_STYLE: dict[Any, Any] = {
+    "figure.facecolor": "white",
+    "figure.dpi": 130,
+    "font.size": 9.5,
+    "axes.titlesize": 10.5,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "lines.markersize": 5.5,
+    "errorbar.capsize": 2,
+}
+_MOST_FEATURES = 8
+
+Arguments = ParamSpec("Arguments")
+
+
+def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
+    """Draw in the house style, and hand over the figure so that a notebook shows it once."""
+
+    @wraps(draw)
+    def drawn(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Figure:
+        with plt.rc_context(_STYLE):
+            figure = draw(*args, **kwargs)
+        plt.close(figure)
+        return figure
+
+    return drawn
+
+
+def panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Figure, Any]:
+    return plt.subplots(rows, columns, figsize=(7.2, height), layout="constrained", **options)
+
+
+def legend_below(figure: Figure, columns: int = 4) -> Figure:
+    entries = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+    return figure
+
+
+def literal(label: object) -> str:
+    """A user's label, short, and with its dollar signs kept from starting mathtext."""
+    text = printable(str(label))
+    return (text if len(text) <= 28 else text[:27] + "…").replace("$", r"\$")
+
+
+@styled
+def diagnostics_figure(found: "Diagnostics") -> Figure:
+    figure, rows = panels(len(found.stages), 2, 0.5 + 2.1 * len(found.stages), squeeze=False)
+    for stage, (left, right) in zip(found.stages.index, rows, strict=True):
+        overlap, bins = found.overlap.loc[stage], np.linspace(0, 1, 26)
+        left.hist(overlap.propensity[~overlap.passed], bins, color=LIGHT, label="rejected")
+        left.hist(
+            overlap.propensity[overlap.passed], bins, color=INK, histtype="step", label="passed"
+        )
+        left.set(title=f"Stage {stage}: overlap", xlabel="Chance of passing", ylabel="Applicants")
+        balance = (
+            found.balance.loc[stage]
+            .sort_values("before", key=abs, kind="stable")
+            .tail(_MOST_FEATURES)
+        )
+        places = range(len(balance))
+        right.axvspan(-0.1, 0.1, color="#EEEEEE")
+        right.plot(balance.before, places, "o", color=ORANGE, label="before weighting")
+        right.plot(balance.after, places, "D", color=BLUE, markersize=4.5, label="after weighting")
+        right.set_yticks(places, [literal(name) for name in balance.index])
+        right.set(
+            title=f"Stage {stage}: balance", xlabel="Passed minus reached, in SDs", ymargin=0.12
+        )
+    return legend_below(figure)
