@@ -40,16 +40,16 @@ def solve(program: Program, clock: Clock) -> Answer:
                 highs.addConstr(selected[j] + chosen <= 1)
 
     good, weight = (np.bincount(point, v[: len(point)]) for v in (program.good, program.weight[-1]))
-    rules, precision = None, 0.0
+    rules, precision, incumbent = None, 0.0, None
     while clock.remaining:
-        # Until the last round any better policy will do, so each round has a share of the time.
+        # Until the last round any better policy will do, so a round stops after a few.
         highs.setOptionValue("time_limit", clock.remaining)
         highs.setOptionValue("mip_max_improving_sols", 1 if rules is None else 3)
         highs.setObjective(
             (selected * (good - precision * weight)).sum(), highspy.ObjSense.kMaximize
         )
-        if rules is not None:
-            highs.setSolution(incumbent)  # noqa: F821
+        if incumbent is not None:
+            highs.setSolution(incumbent)
         highs.run()
         status = highs.getModelStatus()
         if highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:

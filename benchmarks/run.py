@@ -18,11 +18,11 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import pandas as pd
-from scripts.notebooks import PAPER, execute
 
 from fairfunnel import FairSelector, Funnel, NoPolicyError
 from fairfunnel.progress import Clock
 from fairfunnel.solvers.licensed import LicenceError
+from scripts.notebooks import PAPER, execute
 
 from . import highs_milp, scale
 
@@ -87,7 +87,8 @@ def hardware() -> str:
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
     names = [line.split(":")[1].strip() for line in lines if line.startswith("model name")]
-    return f"{os.cpu_count()} cores of {names[0] if names else platform.processor()}, {platform.system()}"
+    processor = names[0] if names else platform.processor()
+    return f"{os.cpu_count()} cores of {processor}, {platform.system()}"
 
 
 def main() -> None:

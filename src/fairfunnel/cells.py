@@ -17,7 +17,7 @@ from .errors import listed, quoted, suggestion
 
 # Never a label. The second set may be one: NA is also North America.
 _MISSING = {"", ".", "nan", "null", "<na>", "\\n", "nat", "(null)", "<null>", "[null]"}
-_MAYBE_MISSING = {"na", "n/a", "n.a.", "none", "-", "--", "–", "—", "?", "nil", "missing"}
+_MAYBE_MISSING = {"na", "n/a", "n.a", "n.a.", "none", "-", "--", "–", "—", "?", "nil", "missing"}
 _ERROR_CODE = re.compile(r"#(n/a|na|nv|null!|div/0!|value!|ref!|num!|name\?)|\.[a-z]")
 _NUMERIC_CODE = re.compile(r"-?\d+(\.\d+)?")
 _TRUTHS = {"true": 1.0, "false": 0.0}
@@ -43,7 +43,18 @@ class Labels(NamedTuple):
 
 def fold(value: object) -> str:
     """The form in which headers and labels are compared: no stray spaces, no letter case."""
-    return _tidy(value).casefold()
+    word = _tidy(value).casefold()
+    word = word if word.isascii() else unicodedata.normalize("NFKC", word)
+    return word[:-1] if word.endswith(".") and word[-2:-1].isalpha() else word
+
+
+def fold_header(name: object) -> str:
+    """Headers also match across "Test Score" and "test_score"."""
+    return fold(name).replace("_", " ")
+
+
+def _plain(cell: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", cell).split()).casefold()
 
 
 def _tidy(value: object) -> str:
@@ -76,11 +87,11 @@ def find_columns(
     if not isinstance(table, pd.DataFrame):
         raise ValueError(f"Expected a pandas DataFrame, not {type(table).__name__}.")
     headers, names = table.columns.tolist(), list(names)
-    folded = [fold(header) for header in headers]
-    wanted = Counter(map(fold, names))
+    folded = [fold_header(header) for header in headers]
+    wanted = Counter(map(fold_header, names))
     found = {}
     for name in names:
-        key = fold(name)
+        key = fold_header(name)
         matches = [header for header, other in zip(headers, folded, strict=True) if other == key]
         if wanted[key] > 1:  # the funnel itself tells "x" from "X"
             matches = [header for header in matches if header == name]
@@ -134,7 +145,7 @@ def _vote(columns: Iterable[pd.Series]) -> str | None:
     for column in columns:
         for cell in column.dropna().head(_SAMPLE).unique():
             if isinstance(cell, str) and ("," in cell or "." in cell):
-                word = " ".join(cell.split()).casefold()
+                word = _plain(cell)
                 marks = [mark for mark in ".," if _parse(word, mark) is not None]
                 votes.update(marks if len(marks) == 1 else [])
     return max(".,", key=votes.__getitem__) if votes else None
@@ -191,14 +202,20 @@ class Dialect:
         plain = decimal == "." or (decimal is None and not self.point_may_group)
         values = np.full(len(cells), np.nan)
         text, unclear, percent = np.zeros((3, len(cells)), dtype=bool)
+        # A spreadsheet cell typed as a number is one, whatever the marks in the text around it.
+        typed = (
+            {str(cell) for cell in column.unique() if isinstance(cell, float)}
+            if column.dtype == object
+            else set()
+        )
         for i, cell in enumerate(cells):
-            if plain and "_" not in cell:
+            if (plain or cell in typed) and "_" not in cell:
                 try:
                     values[i] = float(cell)
                     continue
                 except ValueError:
                     pass
-            word = " ".join(cell.split()).casefold()
+            word = _plain(cell)
             if not self._is_void(word):
                 readings = {_parse(word, mark) for mark in decimal or ".,"} - {None}
                 text[i], unclear[i], percent[i] = not readings, len(readings) > 1, "%" in word
@@ -234,8 +251,11 @@ class Dialect:
         recoded = np.array([position.get(fold(cell), -1) for cell in cells])
         return Labels(recoded[codes], tuple(spelling[word] for word in position))
 
-    def answers(self, column: pd.Series, good: object, setting: str) -> np.ndarray:
-        """1 for yes, 0 for no and NaN for missing. `good` is the user's own word for yes."""
+    def answers(self, column: pd.Series, good: object, setting: str, due: np.ndarray) -> np.ndarray:
+        """1 for yes, 0 for no and NaN for missing.
+
+        `good` is the user's own word for yes. Rows where no answer was `due` may also say "no".
+        """
         if good is None and is_numeric(column):
             values = self.numbers(column)
             if not ((values != 0) & (values != 1) & ~np.isnan(values)).any():
@@ -243,16 +263,17 @@ class Dialect:
         codes, cells = _spellings(column)
         words = [fold(cell) for cell in cells]
         void = np.array([self._is_void(word) for word in words])
-        meaning = _ANSWERS if good is None else self._two_words(column, fold(good), setting)
+        meaning = _ANSWERS if good is None else self._two_words(column[due], fold(good), setting)
         values = np.array([meaning.get(word, np.nan) for word in words])
+        excused = np.array([_ANSWERS.get(word) == 0 for word in words])[codes] & ~due
         refuse(
             column,
-            (np.isnan(values) & ~void)[codes],
+            (np.isnan(values) & ~void)[codes] & ~excused,
             "a third value, where there can be only two."
             if good is not None
             else f'not yes/no, true/false or 1/0. For two other words, set "{setting}".',
         )
-        return values[codes]
+        return np.where(excused & (good is not None), np.nan, values[codes])
 
     def _two_words(self, column: pd.Series, good: str, setting: str) -> dict[str, float]:
         found = self.labels(column, literal=True)
@@ -271,18 +292,23 @@ class Dialect:
         return {good: 1.0} | dict.fromkeys(others[:1], 0.0)
 
 
-def holds_numbers(column: pd.Series) -> bool:
+def may_be_missing(label: str) -> bool:
+    word = fold(label)
+    return word in _MISSING or word in _MAYBE_MISSING or _ERROR_CODE.fullmatch(word) is not None
+
+
+def holds_numbers(column: pd.Series, missing: Iterable[str] = ()) -> bool:
     """Whether at least half of the cells are numbers. The rest are then typos, not categories."""
     if is_numeric(column):
         return True
     if isinstance(column.dtype, pd.CategoricalDtype):
         return False
     filled = column[column.notna() & (column != "")]
-    numbers = texts = 0
+    numbers, texts, absent = 0, 0, set(map(fold, missing))
     for cell, count in filled.iloc[:: len(filled) // _SAMPLE + 1].value_counts().items():
         word = fold(cell)
         if _parse(word, ".") is not None or _parse(word, ",") is not None:
             numbers += count
-        elif word not in _MISSING | _MAYBE_MISSING and not _ERROR_CODE.fullmatch(word):
+        elif word not in absent and not may_be_missing(word):
             texts += count
     return numbers >= texts

@@ -97,6 +97,9 @@ def parser() -> argparse.ArgumentParser:
         "--rank", action="store_true", help="rank by score to keep this batch within the rates"
     )
     apply.add_argument(
+        "--complete", action="store_true", help="take blanks as missing, not as still to come"
+    )
+    apply.add_argument(
         "--decimal", choices=(".", ","), metavar="MARK", help='"." or ",", where it is ambiguous'
     )
     apply.add_argument("--encoding", help="the file's code page, such as cp1251")

@@ -3,7 +3,7 @@
 import json
 import math
 from argparse import Namespace
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import pandas as pd
@@ -63,13 +63,14 @@ def audit(options: Namespace) -> Result:
         subject = "The default fit, cross-validated"
     found = diagnose(log, funnel, policy, **weighting)
     stages = found.stages.assign(
+        effective_size=found.stages.effective_size.round().astype(int),
         largest_weights=found.stages.largest_weights.map(
             lambda top: ", ".join(f"{w:.1f}" for w in top)
-        )
+        ),
     )
     text = (
         f"{subject} ({funnel.fairness}, {options.confidence:.0%} intervals)\n\n{_shown(table)}\n\n"
-        f"Weights\n\n{_shown(stages.round({'effective_size': 0}).astype({'effective_size': int}).reset_index(), index=False)}"
+        f"Weights\n\n{_shown(stages.reset_index(), index=False)}"
     )
     figures = _plain(table) | {"stages": _plain(found.stages), "missing": found.missing}
     return figures, f"{text}\n\n{_OPTIMISTIC}" if policy else text
@@ -81,10 +82,11 @@ def apply(options: Namespace) -> Result:
 
     check_output(options.out, [options.policy, options.applicants])
     policy = Policy.load(options.policy)
+    policy = replace(policy, decimal=options.decimal or policy.decimal)
     table, delimiter = read_sheet(
         options.applicants, feature_columns(policy), options.encoding, options.sheet
     )
-    decided = decide(policy, table, options.rank, options.decimal, delimiter == ";")
+    decided = decide(policy, table, options.rank, options.complete, delimiter == ";")
     write_csv(decided, options.out)
     decision, stage = decided.iloc[:, -4], decided.iloc[:, -3]
     counts = (
@@ -96,7 +98,8 @@ def apply(options: Namespace) -> Result:
         )
         .rename_axis(index="stage", columns=None)
     )
-    text = f"{_shown(counts.reset_index(), index=False)}\n\nSaved {len(decided):,} decisions as {quoted(options.out)}."
+    saved = f"Saved {len(decided):,} decisions as {quoted(options.out)}."
+    text = f"{_shown(counts.reset_index(), index=False)}\n\n{saved}"
     totals = {name: int(total) for name, total in counts.sum().items()}
     return {"applicants": len(decided), **totals, "stages": _plain(counts)}, text
 

@@ -58,9 +58,14 @@ def feature_columns(policy: Policy) -> dict[str, int]:
 
 
 def _read(
-    policy: Policy, table: pd.DataFrame, partial: bool, decimal: str | None, point_may_group: bool
+    policy: Policy, table: pd.DataFrame, blanks_are: str, point_may_group: bool = False
 ) -> _Batch:
-    """Read the policy's columns. A `partial` table may lack all the columns of the later stages."""
+    """Read the policy's columns.
+
+    A stage with nothing but blanks is "pending", is "missing", or is missing only if the policy
+    has "learned" what that means. Pending stages need no columns yet.
+    """
+    partial = blanks_are == "pending"
     stage_of = feature_columns(policy)
     raw = find_columns(table, stage_of, optional=stage_of)
     last = max((stage_of[name] for name in raw), default=0) if partial else len(policy.stages)
@@ -70,7 +75,7 @@ def _read(
         for name, weights in _by_column(policy, rule).items():
             levels[name] |= weights.keys()
     numeric = [raw[name] for name in raw if None in levels[name]]
-    dialect = Dialect.of(numeric, numeric, policy.missing, decimal, point_may_group)
+    dialect = Dialect.of(numeric, numeric, policy.missing, policy.decimal, point_may_group)
 
     columns: dict[str, Column] = {}
     blanks = {}
@@ -88,15 +93,16 @@ def _read(
     # A stage has its features once any of them, or any later one, is filled in.
     ready = np.ones((len(policy.stages), len(table)), dtype=bool)
     for t in set(stage_of.values()):
+        learned = all(MISSING in levels[name] for name, first in stage_of.items() if first == t)
+        if blanks_are == "missing" or (learned and (blanks_are == "learned" or t == 0)):
+            continue
         ready[t] = ~np.all([blanks[name] for name, first in stage_of.items() if first >= t], axis=0)
     for name, t in stage_of.items():
         gaps = blanks[name] & ready[t]
         if gaps.any() and None in levels[name] and name not in policy.means:
             refuse(raw[name], gaps, "missing, and the policy has no mean to stand in for it.")
         if gaps.any() and MISSING not in levels[name]:
-            warn(
-                f"Column {quoted(name)} is missing for {gaps.sum():,}, who are scored as average there."
-            )
+            warn(f"Column {quoted(name)} is missing in {gaps.sum():,} rows, and counts as average.")
     return _Batch(policy, columns, ready)
 
 
@@ -111,7 +117,7 @@ def _report_new_levels(name: str, labels: Labels, known: set[str]) -> None:
 
 
 def passes_every_rule(policy: Policy, table: pd.DataFrame) -> np.ndarray:
-    batch = _read(policy, table, False, None, False)
+    batch = _read(policy, table, "learned")
     passes = [batch.scores(rule) > 0 for rule in policy.stages]
     return (np.all(passes, axis=0) & batch.ready.all(axis=0)).astype(int)
 
@@ -120,10 +126,10 @@ def decide(
     policy: Policy,
     table: pd.DataFrame,
     rank: bool,
-    decimal: str | None,
+    complete: bool,
     point_may_group: bool = False,
 ) -> pd.DataFrame:
-    batch = _read(policy, table, True, decimal, point_may_group)
+    batch = _read(policy, table, "missing" if complete else "pending", point_may_group)
     n = len(table)
     decision, reasons = np.full(n, "selected", dtype=object), np.full(n, "", dtype=object)
     stage, score = np.ones(n, dtype=int), np.full(n, np.nan)

@@ -44,9 +44,12 @@ class Encoding:
 
     def passes(self, policy: Policy, values: np.ndarray) -> np.ndarray:
         """For each rule of any policy, which rows of an unstandardised matrix it passes."""
+        if not isinstance(policy, Policy):
+            kind = type(policy).__name__
+            raise ValueError(f"Expected a Policy, such as selector.policy_, not {kind}.")
         if len(policy.stages) != len(self.widths):
             raise ValueError(
-                f"The policy has {len(policy.stages)} stages, but the funnel has {len(self.widths)}."
+                f"The policy has {len(policy.stages)} stages, the funnel {len(self.widths)}."
             )
         return np.array(
             [
@@ -97,7 +100,7 @@ class Encoding:
             named = dict(zip(self.keys[:seen], weights[:seen], strict=True))
             stages.append(Rule(named, offset, float(stage.min_rate), float(stage.max_rate)))
         means = {self.keys[j]: float(self.centre[j]) for j in self.numeric}
-        return Policy(stages, tuple(funnel._features), means, tuple(funnel.missing))
+        return Policy(stages, tuple(funnel._features), means, tuple(funnel.missing), funnel.decimal)
 
 
 def encode_features(

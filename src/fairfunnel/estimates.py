@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.special import expit
 
 from . import fairness
 from .errors import listed, warn
@@ -93,10 +94,12 @@ class Estimator:
             return np.nan, 0.0
         precision = float(np.clip(good.sum() / total, 0, 1))
         # Near 1 a sample often holds none of the rare errors, but the outcome model expects some.
-        variance = (
-            max(((good - precision * chosen) ** 2).sum(), self.population.noise @ selected)
-            / total**2
+        population = self.population
+        expected = np.bincount(
+            population.owner, population.weight * expit(population.logit) * selected, len(chosen)
         )
+        modelled = ((expected - precision * chosen) ** 2).sum() + population.noise @ selected
+        variance = max(((good - precision * chosen) ** 2).sum(), modelled) / total**2
         padded = (precision * total + 1) / (total + 2)
         return precision, float(padded * (1 - padded) / max(variance, 1 / total**2))
 

@@ -58,10 +58,6 @@ def audit(
         (['precision', 'unfairness', 'rate_1', 'rate_2'], ['estimate', 'low', 'high'])
     """
     check_number("confidence", confidence, 0, 1, strict=True)
-    if policy is not None and not isinstance(policy, Policy):
-        raise ValueError(
-            f"Expected a Policy, such as selector.policy_, not {type(policy).__name__}."
-        )
     encoded, weights, estimator = _prepare(log, funnel, propensity_model, max_weight)
     if policy is None:
         return _table(*_logged(encoded, weights, estimator), weights, confidence)
@@ -88,6 +84,8 @@ def cross_audit(
         NoPolicyError: The fit without one of the parts has no policy.
     """
     check_number("confidence", confidence, 0, 1, strict=True)
+    if not hasattr(selector, "funnel"):
+        raise ValueError(f"Expected a FairSelector, not {type(selector).__name__}.")
     check_number("folds", folds, 2, len(log))
     encoded, weights, estimator = _prepare(
         log, selector.funnel, selector.propensity_model, selector.max_weight

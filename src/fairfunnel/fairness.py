@@ -58,12 +58,12 @@ def cells(log: "Log") -> np.ndarray:
     return np.where(known, stratum * len(log.group.names) + log.group.codes, -1)
 
 
-def ordered_pairs(present: np.ndarray) -> list[tuple[int, ...]]:
+def ordered_pairs(present: np.ndarray) -> list[tuple[int, int]]:
     """Every ordered pair of `present` cells that share a stratum, by flat position."""
     return [
-        pair
+        (int(a), int(b))
         for stratum, groups in enumerate(present)
-        for pair in permutations(stratum * len(groups) + np.flatnonzero(groups), 2)
+        for a, b in permutations(stratum * len(groups) + np.flatnonzero(groups), 2)
     ]
 
 
@@ -88,7 +88,7 @@ def check_cells(log: "Log", present: np.ndarray, required: bool) -> None:
     comparable = present.sum(axis=1) >= 2
     if required and not comparable.any():
         raise UndefinedFairnessError(
-            f"{cause}, so {funnel.fairness} is undefined. Choose another notion, or a tolerance of 1."
+            f"{cause}, so {funnel.fairness} is undefined. Change the notion, or set tolerance = 1."
         )
     warn(f"{cause}, and is skipped there when {funnel.fairness} is measured.")
 

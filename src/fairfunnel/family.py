@@ -17,7 +17,8 @@ from .population import Population
 from .shrinkage import Shifts, group_shifts
 
 _RIDGE = 8  # applicants' worth of ridge per feature, for the tilts
-_DAMPING = 30  # at full damping, a feature 0.2 SD apart between groups loses half its weight
+_DAMPING = 20  # at full damping, a feature 0.2 SD apart between groups loses about half its weight
+_LEAST_ALONG = 0.1  # of the outcome's direction, that every rule keeps
 _SAMPLE = 2_000  # rows from which cut-offs and the spread of a score are read
 _CLEARANCE = 1e-7  # keeps a cut-off from falling exactly on a common score
 
@@ -40,12 +41,13 @@ class Family:
     sample: np.ndarray  # standardised rows that stand for all applicants
     chance: np.ndarray  # that each row of the sample is qualified
     directions: list[np.ndarray]  # for each stage: the outcome's direction, damping, the tilts
+    along: list[np.ndarray]  # for each stage: each feature's covariance with the outcome's score
     shifts: Shifts
     continuous: np.ndarray  # the features that take many values
 
     def space(self, funnel: Funnel, widened: bool) -> Space:
         *earlier, last = funnel.stages
-        rows = []
+        rows: list[tuple[float, ...]] = []
         for ceiling in np.minimum.accumulate([stage.max_rate for stage in earlier]):
             # An earlier stage knows less, so it passes as many as it safely can.
             error = np.sqrt(ceiling * (1 - ceiling) / self.applicants) + 0.003 * (ceiling < 1)
@@ -78,6 +80,10 @@ class Family:
             weights = directions[0] + mix @ directions[1:]
             if changes.size:
                 weights += changes[:, :width]
+            # However far it is tilted, a rule never comes to prefer the worse applicants.
+            weights += np.outer(
+                np.maximum(_LEAST_ALONG - weights @ self.along[t], 0), directions[0]
+            )
             scores = weights @ self.sample[:, :width].T
             # The cut-off passes the wanted share of the sample, among those still running.
             floor = scores.min(axis=1, keepdims=True) - 1
@@ -94,7 +100,9 @@ class Family:
     def blur(self, rules: np.ndarray) -> np.ndarray:
         """The spread of each rule's score that comes from continuous features."""
         width = rules.shape[1] - 1
-        return ((rules[:, :-1] * self.continuous[:width]) @ self.sample[:, :width].T).std(axis=1)
+        scores = (rules[:, :-1] * self.continuous[:width]) @ self.sample[::4, :width].T
+        low, high = np.sort(scores, axis=1)[:, [_SAMPLE // 25, -_SAMPLE // 25]].T
+        return (high - low) / 2  # a normal's standard deviation, but blind to outliers
 
 
 def family_for(log: Log, population: Population) -> Family:
@@ -116,10 +124,17 @@ def family_for(log: Log, population: Population) -> Family:
         for d in log.encoding.widths
     ]
 
+    along = [spread[: len(d[0]), : len(d[0])] @ d[0] / mass.sum() for d in directions]
     seen = log.values[np.flatnonzero(log.depth >= log.stages - 1)[:_SAMPLE]][:, log.encoding.used]
     continuous = np.array([len(np.unique(column)) > 10 for column in seen.T], dtype=bool)
     return Family(
-        len(log.depth), sample, expit(population.logit[rows[picks]]), directions, shifts, continuous
+        len(log.depth),
+        sample,
+        expit(population.logit[rows[picks]]),
+        directions,
+        along,
+        shifts,
+        continuous,
     )
 
 

@@ -120,7 +120,7 @@ class Funnel:
     def load(cls, path: str | PathLike[str]) -> "Funnel":
         """Read a funnel file: TOML with these same names, and a ``[[stage]]`` table per stage."""
         try:
-            settings = tomllib.loads(read_settings(Path(path)))
+            settings = tomllib.loads(read_settings(Path(path)).replace("\xa0", " "))
             tables = settings.pop("stage" if "stage" in settings else "stages", None)
             _check_keys(settings, cls, "at the top")
             if not isinstance(tables, list) or not all(isinstance(t, dict) for t in tables):

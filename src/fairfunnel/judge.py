@@ -22,8 +22,8 @@ from .shrinkage import sensitivities, shrink
 
 INFEASIBLE = 1e3  # a loss above this breaks a limit
 _RATE_FINE = 0.9  # precision given up to avoid breaking a rate by the whole of that rate
-_GAP_FINE, _GAP_SCALE = 0.5, 0.07  # the same for a gap, whose size is taken as tolerance + scale
-_CAUTION = 2.0  # widens a gap's error in its fine, since the search favours lucky estimates
+_GAP_FINE, _GAP_SCALE = 0.7, 0.07  # the same for a gap, whose size is taken as tolerance + scale
+_CAUTION = 1.5  # widens a gap's error in its fine, since the search favours lucky estimates
 _BLUR = 3.0  # the width of a blurred cut-off in standard deviations, times the cube root of n
 _BATCH_CELLS = 2_000_000  # rows times candidates that are measured at once
 
@@ -58,8 +58,12 @@ class Judge:
     def unfairness(self, rules: list[np.ndarray]) -> float:
         """The last stage's estimate that is held to the tolerance."""
         *_, last = self._decisions(rules)
-        gaps = self._gaps(rules, last.blurred).value
+        gaps = self._held(last.counted, self._gaps(rules, last.blurred).value)
         return float(gaps.max()) if gaps.size else math.nan
+
+    def _held(self, counted: np.ndarray, believed: np.ndarray) -> np.ndarray:
+        """The gaps held to the tolerance. Only those that need outcomes lean on the prior."""
+        return believed if self.estimator.notion.outcomes else self.estimator.gaps(counted).value
 
     def _decisions(self, rules: list[np.ndarray]) -> Iterator[_Decisions]:
         counted, blurred = np.ones((2, len(self.x), len(rules[0])))
@@ -101,7 +105,7 @@ class Judge:
                     broken += np.maximum(1 - rate[0] - SLACK, 0)
             if tolerance < 1:
                 gaps, error = self._gaps(rules[: t + 1], blurred)
-                broken += np.maximum(gaps - tolerance, 0).sum(axis=0)
+                broken += np.maximum(self._held(counted, gaps) - tolerance, 0).sum(axis=0)
                 expected = _expected_excess(gaps - tolerance, _CAUTION * error)
                 fines += _GAP_FINE / (tolerance + _GAP_SCALE) * 2 * expected.mean(axis=0)
                 if confidence is not None:  # a promise may not lean on the prior

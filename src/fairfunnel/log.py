@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .cells import Dialect, Labels, find_columns, holds_numbers, refuse
+from .cells import Dialect, Labels, find_columns, holds_numbers, may_be_missing, refuse
 from .encoding import Column, Encoding, encode_features
 from .errors import MAX_GROUPS, MAX_LEVELS, MAX_ROWS, listed, quoted, warn
 from .funnel import Funnel
@@ -40,10 +40,15 @@ def as_log(table: pd.DataFrame, funnel: Funnel) -> Log:
     return encode(clean(table, funnel), funnel)
 
 
+def check_funnel(funnel: object) -> None:
+    if not isinstance(funnel, Funnel):
+        kind = type(funnel).__name__
+        raise ValueError(f"Expected a Funnel, such as Funnel.load(path), not {kind}.")
+
+
 def clean(table: pd.DataFrame, funnel: Funnel, point_may_group: bool = False) -> dict[str, Column]:
     """The funnel's columns as numbers and labels, or a ValueError if they cannot be right."""
-    if not isinstance(funnel, Funnel):
-        raise ValueError(f"Expected a Funnel, not {type(funnel).__name__}.")
+    check_funnel(funnel)
     raw = find_columns(table, funnel._columns)
     if not 0 < len(table) <= MAX_ROWS:
         raise ValueError(f"The log has {len(table):,} rows; it needs from 1 to {MAX_ROWS:,}.")
@@ -51,7 +56,7 @@ def clean(table: pd.DataFrame, funnel: Funnel, point_may_group: bool = False) ->
     numeric = [
         name
         for name in funnel._features
-        if name not in funnel.categorical and holds_numbers(raw[name])
+        if name not in funnel.categorical and holds_numbers(raw[name], funnel.missing)
     ]
     unlabelled = [raw[name] for name in [*numeric, *funnel._answers] if name not in labelled]
     dialect = Dialect.of(raw.values(), unlabelled, funnel.missing, funnel.decimal, point_may_group)
@@ -67,7 +72,7 @@ def clean(table: pd.DataFrame, funnel: Funnel, point_may_group: bool = False) ->
     reached = np.ones(len(table), dtype=bool)
     for stage in funnel.stages:
         column = raw[stage.passed]
-        passed = dialect.answers(column, stage.pass_value, "pass_value")
+        passed = dialect.answers(column, stage.pass_value, "pass_value", reached)
         refuse(column, ~reached & (passed == 1), "passed after a rejection at an earlier stage.")
         refuse(column, reached & np.isnan(passed), "reached this stage, but has no decision.")
         columns[stage.passed] = np.where(reached, passed, np.nan)
@@ -82,7 +87,7 @@ def clean(table: pd.DataFrame, funnel: Funnel, point_may_group: bool = False) ->
                 f"Column {quoted(stage.passed)}: nobody passed, so no outcome is known."
             )
 
-    outcome = dialect.answers(raw[funnel.outcome], funnel.good_outcome, "good_outcome")
+    outcome = dialect.answers(raw[funnel.outcome], funnel.good_outcome, "good_outcome", reached)
     if np.isnan(outcome[reached]).all():
         raise ValueError(f"Column {quoted(funnel.outcome)} has no outcomes for those who passed.")
     columns[funnel.outcome] = outcome
@@ -167,6 +172,13 @@ def _intersections(columns: dict[str, Column], funnel: Funnel) -> Labels:
         raise ValueError(f"{where} holds {found}. Fairness compares at least two.")
     if len(group.names) > MAX_GROUPS:
         raise ValueError(f"{where} makes {len(group.names):,} groups; the limit is {MAX_GROUPS}.")
+    for name, part in zip(funnel._groups, parts, strict=True):
+        doubtful = [label for label in part.names if may_be_missing(label)]
+        if doubtful and name not in funnel.categorical:
+            warn(
+                f"Column {quoted(name)}: {listed(doubtful)} is taken as a group. If it means no "
+                'answer, list it in "missing". If not, list the column in "categorical".'
+            )
     sizes = np.bincount(group.codes + 1)[1:]
     if small := [name for name, n in zip(group.names, sizes, strict=True) if n < SMALL_GROUP]:
         warn(f"Group {listed(small)}: under {SMALL_GROUP} applicants, too small to measure well.")

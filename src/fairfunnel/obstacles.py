@@ -42,8 +42,8 @@ def explain(
             stages = [*unfair.stages[:t], replace(looser, tolerance=None), *unfair.stages[t + 1 :]]
             if looser != stage and clock.remaining and works(replace(unfair, stages=stages)):
                 return NoPolicyError(
-                    f'{opening} "{name}" of stage {t + 1} ({getattr(stage, name):g}) is in the way, '
-                    "at any fairness tolerance. Widen the rates, or clip heavy weights with max_weight.",
+                    f'{opening} "{name}" of stage {t + 1} ({getattr(stage, name):g}) is in the '
+                    "way, at any fairness tolerance. Widen the rates, or clip heavy weights.",
                     proven,
                 )
     cause = (

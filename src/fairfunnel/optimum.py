@@ -1,7 +1,7 @@
 """The paper's method: the policy that is best on the weighted log."""
 
 from . import fairness
-from .errors import NoPolicyError
+from .errors import NoPolicyError, warn
 from .funnel import Funnel
 from .log import Log
 from .obstacles import explain
@@ -49,10 +49,17 @@ def _solve(program: Program, solver: str, effort: float, seed: int, clock: Clock
     if solver == "scip":
         from .solvers import scip
 
-        return scip.solve(program, clock, seed)
-    from .solvers import licensed
+        answer = scip.solve(program, clock, seed)
+    else:
+        from .solvers import licensed
 
-    return licensed.solve(program, clock, seed)
+        answer = licensed.solve(program, clock, seed)
+    from .solvers.conic import resolves
+
+    if resolves(program):
+        return answer
+    warn("An outlier makes the conic model's ε too coarse for a proof or a bound. Cap the outlier.")
+    return Answer(answer.rules, proven=False)
 
 
 def _refusal(
@@ -73,7 +80,7 @@ def _refusal(
 
     if solver != "native" and answer.proven and works(funnel):
         return NoPolicyError(
-            "The conic model is infeasible, because it needs a margin of ε and a precision above 0. "
+            "The conic model is infeasible: it needs a margin of ε and a precision above 0. "
             'solver="native" needs neither, and finds a policy.'
         )
     return explain(funnel, works, answer.proven, clock)

@@ -56,11 +56,11 @@ def panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Figu
 
 
 def legend_below(figure: Figure, columns: int = 4) -> Figure:
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+    figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns)
     return figure
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .errors import MAX_STAGES, check_number, printable, quoted
+from .errors import MAX_STAGES, check_choice, check_number, printable, quoted
 from .files import read_settings, write_whole
 
 FORMAT = 1
@@ -37,6 +37,7 @@ class Policy:
         columns: The feature columns.
         means: The log's mean of each numeric feature, which stands in for a missing value.
         missing: The funnel's own spellings of a missing value.
+        decimal: The funnel's decimal mark, if it sets one.
 
     Example:
         >>> import pandas as pd
@@ -54,22 +55,26 @@ class Policy:
     columns: Sequence[str] = ()
     means: Mapping[str, float] = field(default_factory=dict)
     missing: Sequence[str] = ()
+    decimal: str | None = None
 
     def predict(self, applicants: pd.DataFrame) -> np.ndarray:
-        """1 for an applicant who passes every rule, else 0. One who is still waiting gets 0."""
+        """1 for an applicant who passes every rule, else 0.
+
+        One with nothing but blanks for a stage gets 0, unless the log had such gaps too.
+        """
         from .decisions import passes_every_rule
 
         return passes_every_rule(self, applicants)
 
     def apply(
-        self, applicants: pd.DataFrame, *, rank: bool = False, decimal: str | None = None
+        self, applicants: pd.DataFrame, *, rank: bool = False, complete: bool = False
     ) -> pd.DataFrame:
         """Decide on applicants one stage at a time, as far as their features are known.
 
         Args:
             applicants: A table with the first stage's features, and any later ones known so far.
             rank: Move each cut-off just far enough to keep this batch within the stage's rates.
-            decimal: The decimal mark of numbers given as text, where it is ambiguous.
+            complete: Nothing more will come in, so a blank is a missing value and nobody waits.
 
         Returns:
             The table, with ``decision`` (``rejected``, ``waiting`` or ``selected``), the ``stage``
@@ -77,7 +82,7 @@ class Policy:
         """
         from .decisions import decide
 
-        return decide(self, applicants, rank, decimal)
+        return decide(self, applicants, rank, complete)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the policy as JSON, whole or not at all."""
@@ -171,4 +176,6 @@ def _parse(document: dict[str, Any]) -> Policy:
         )
         for key in ("columns", "missing")
     )
-    return Policy(rules, columns, _numbers(document.get("means", {}), '"means"'), missing)
+    if (decimal := document.get("decimal")) is not None:
+        check_choice("decimal", decimal, (".", ","))
+    return Policy(rules, columns, _numbers(document.get("means", {}), '"means"'), missing, decimal)

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .cells import Labels, find_columns, fold, holds_numbers
+from .cells import Labels, find_columns, fold, fold_header, holds_numbers
 from .errors import MAX_ROWS, listed, quoted
 from .files import decode
 from .funnel import Funnel
-from .log import clean, encode
+from .log import check_funnel, clean, encode
 
 _HEADER_WITHIN = 100  # rows
 _DELIMITERS = ",;\t|"
@@ -44,6 +44,7 @@ def read_log(path: str | PathLike[str], funnel: Funnel) -> pd.DataFrame:
         >>> read_log(LOG_FILE, Funnel.load(FUNNEL_FILE)).shape
         (3000, 12)
     """
+    check_funnel(funnel)
     table, delimiter = read_sheet(Path(path), funnel._columns, funnel.encoding, funnel.sheet)
     columns = clean(table, funnel, point_may_group=delimiter == ";")
     encode(columns, funnel)  # for its checks, so that a bad log is refused here and now
@@ -80,7 +81,7 @@ def read_sheet(
 ) -> Sheet:
     """Read a file by its content, not its name. The header is the row with most `wanted` names."""
     data = path.read_bytes()
-    names = {fold(name) for name in wanted}
+    names = {fold_header(name) for name in wanted}
     try:
         if data.startswith(b"PAR1"):
             return Sheet(_read_parquet(data))
@@ -125,14 +126,7 @@ def _read_workbook(data: bytes, names: set[str], sheet: str | None) -> pd.DataFr
     if most and len(best) > 1:
         raise ValueError(f'Sheets {listed(best)} all have the columns. Set "sheet" to one of them.')
     grid = grids[best[0]].fillna("")
-    table = _below_header(grid.iloc[headers[best[0]][1] :])
-    for position in range(table.shape[1]):
-        cells = table.iloc[:, position]
-        # A cell typed as a number is one, whatever the decimal mark of the text around it.
-        if any(isinstance(cell, float) for cell in cells):
-            numbers = cells.replace("", None).infer_objects()
-            table.isetitem(position, numbers if numbers.dtype.kind == "f" else cells)
-    return table
+    return _below_header(grid.iloc[headers[best[0]][1] :])
 
 
 def _read_text(text: str, names: set[str]) -> Sheet:
@@ -163,7 +157,8 @@ def _read_text(text: str, names: set[str]) -> Sheet:
         numbered = all(row[0] == str(number) for number, row in enumerate(rows, 1))
         if numbered:  # R's write.table has no header cell above its row numbers
             body, header = delimiter + body, ["", *header]
-    width = len(header) + 1  # room for a trailing delimiter
+    # Room for a trailing delimiter, if most rows have one.
+    width = len(header) + (2 * sum(len(row) > len(header) for row in rows) > len(rows))
     try:
         grid = pd.read_csv(
             io.BytesIO(body.encode()),
@@ -180,7 +175,12 @@ def _read_text(text: str, names: set[str]) -> Sheet:
             raise _too_many_cells(int(long[1]) + start) from None
         raise ValueError(f"A quotation mark is opened and never closed ({error}).") from None
     grid.index += start
-    return Sheet(_below_header(_without_overflow(grid.fillna(""))), delimiter)
+    grid = grid.fillna("")
+    if width > len(header) and (overflow := grid.iloc[:, -1].str.strip() != "").any():
+        raise _too_many_cells(int(overflow.idxmax()) + 1)
+    if body.count("\n") > len(grid):
+        _check_quotes(grid, delimiter)
+    return Sheet(_below_header(grid), delimiter)
 
 
 def _too_many_cells(row: int) -> ValueError:
@@ -189,17 +189,25 @@ def _too_many_cells(row: int) -> ValueError:
     )
 
 
-def _without_overflow(grid: pd.DataFrame) -> pd.DataFrame:
-    """Refuse cells past the header's end: some value in their row was split, and the rest moved."""
-    overflow = grid.iloc[:, -1].str.strip() != ""
-    if overflow.any():
-        raise _too_many_cells(int(overflow.idxmax()) + 1)
-    return grid
+def _check_quotes(grid: pd.DataFrame, delimiter: str) -> None:
+    """Two stray quotation marks turn every row between them into one cell."""
+    for _, cells in grid.items():
+        lines = cells[cells.str.contains("\n")]
+        swallowed = lines.str.count(re.escape(delimiter)) >= max(
+            2, grid.shape[1] - 2
+        ) * lines.str.count("\n")
+        if swallowed.any():
+            raise ValueError(
+                f"A quotation mark in row {swallowed.idxmax() + 1} is closed only in a later row, "
+                "so the rows between would be lost. Remove it, or double it."
+            )
 
 
 def _find_header(rows: Sequence[Sequence[object]], names: set[str]) -> tuple[int, int]:
     """How many names the best row holds, and its position. Failing that, the first full row."""
-    scores = [(len(names & set(map(fold, row))), sum(cell != "" for cell in row)) for row in rows]
+    scores = [
+        (len(names & set(map(fold_header, row))), sum(cell != "" for cell in row)) for row in rows
+    ]
     if not scores:
         return 0, 0
     best = max(range(len(scores)), key=scores.__getitem__)

@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from .diagnostics import warn_of_unsupported
-from .errors import check_choice, check_number
+from .errors import check_choice, check_number, listed
 from .funnel import Funnel
 from .log import Log, as_log
 from .optimum import SOLVERS, fit_optimum
@@ -119,6 +119,12 @@ class FairSelector(BaseEstimator):
             raise ValueError(
                 'The last stage needs a "min_rate" above 0, or the most precise policy would '
                 "select a single applicant."
+            )
+        first = self.funnel.stages[0]
+        if not log.encoding.widths[0] and first.max_rate < 1:
+            raise ValueError(
+                f"Column {listed(first.features)} is the same for every applicant, so no rule can "
+                'keep the first stage within its "max_rate".'
             )
         # No-IPW uses no propensities, but the warning about overlap still does.
         return log, weigh(log, self.propensity_model, self.max_weight)

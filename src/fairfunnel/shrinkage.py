@@ -17,7 +17,7 @@ from .fairness import NOTIONS
 from .log import Log
 from .population import Population
 
-_PROXY_DOUBT = 1.3  # a feature's shift within a stratum may differ by this times its overall shift
+_PROXY_DOUBT = 1.6  # a feature's shift within a stratum may differ by this times its overall shift
 _LEAST_DOUBT = 0.025  # in a share of one half, whatever the rule
 _MOST_PULL = (
     2.5  # standard errors: Efron and Morris's limit on how far a prior may move an estimate
@@ -64,32 +64,46 @@ def group_shifts(log: Log, population: Population, rows: np.ndarray, x: np.ndarr
     return Shifts(*(shift - members @ shift / members.sum() for shift in (overall, within)))
 
 
-def sensitivities(rules: list[np.ndarray], sample: np.ndarray, masses: np.ndarray) -> np.ndarray:
-    """How the share that passes every rule moves as each feature shifts: mass, policy, feature."""
-    passes, edges = [], []
+class Sensitivity(NamedTuple):
+    """How the share that passes every rule moves as each feature shifts: policy, feature."""
+
+    slope: np.ndarray
+    reliance: np.ndarray  # its square, plus what a large shift could do at an earlier stage
+
+
+def sensitivities(
+    rules: list[np.ndarray], sample: np.ndarray, masses: np.ndarray
+) -> list[Sensitivity]:
+    """One for each row of `masses`, which weights the sample."""
+    passes, edges, far = [], [], np.zeros((len(rules[0]), sample.shape[1]))
     for rule in rules:
         scores = sample[:, : rule.shape[1] - 1] @ rule[:, :-1].T + rule[:, -1]
         window = _WINDOW * scores.std(axis=0) + 1e-9
         passes.append(np.clip(scores / window + 0.5, 0, 1))
         edges.append(6 * passes[-1] * (1 - passes[-1]) / window)  # a bump of area 1 at the cut-off
+        if rule is not rules[-1]:  # it can reject a whole cluster that lies far from its cut-off
+            rate = passes[-1].mean(axis=0)
+            far[:, : rule.shape[1] - 1] += (
+                rule[:, :-1].T * rate * (1 - rate) * _WINDOW / window
+            ).T ** 2
     total = np.zeros((len(masses), len(rules[0]), sample.shape[1]))
     for t, (rule, edge) in enumerate(zip(rules, edges, strict=True)):
         density = masses @ math.prod(passes[:t] + passes[t + 1 :], start=edge)
         total[:, :, : rule.shape[1] - 1] += density[:, :, None] * rule[:, :-1]
-    return total
+    return [Sensitivity(slope, slope**2 + far) for slope in total]
 
 
 def shrink(
-    direct: Estimate, sizes: np.ndarray, sensitivity: np.ndarray, shifts: Shifts
+    direct: Estimate, sizes: np.ndarray, sensitivity: Sensitivity, shifts: Shifts
 ) -> Estimate:
     """The posterior of the cells' shares, from their `direct` estimates: cell, policy."""
     share, error = (part.reshape(-1, len(shifts.within), part.shape[-1]) for part in direct)
-    lead = shifts.within @ sensitivity.T
+    lead = shifts.within @ sensitivity.slope.T
     sizes = sizes.reshape(*share.shape[:2], 1)
     usual = (share * sizes).sum(axis=1, keepdims=True) / sizes.sum(axis=1, keepdims=True)
     # A few outcomes that happen to agree make a small cell look surer than it is.
     error = np.maximum(error, np.sqrt(usual * (1 - usual) / sizes))
-    doubt = _PROXY_DOUBT**2 * (shifts.overall**2 @ sensitivity.T**2) + _LEAST_DOUBT**2 * (
+    doubt = _PROXY_DOUBT**2 * (shifts.overall**2 @ sensitivity.reliance.T) + _LEAST_DOUBT**2 * (
         4 * usual * (1 - usual) + 1e-3
     )
     prior = lead + np.average(share - lead, axis=1, weights=1 / (doubt + error**2), keepdims=True)

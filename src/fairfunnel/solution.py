@@ -13,7 +13,9 @@ class Solution:
         status: ``"optimal"`` with a proof, else ``"feasible"``.
         precision: The share of those selected who are qualified.
         bound: An upper bound on the program's optimum. None under the stable method.
-        unfairness: The last stage's unfairness. NaN if no two groups can be compared.
+        unfairness: The last stage's unfairness, or NaN if no two groups can be compared. For a
+            notion that needs outcomes, the stable method steadies it with a prior, so it can
+            differ from ``audit``'s.
         rates: The share of all applicants who pass each stage.
         seconds: How long the whole fit took.
         clipped: How many applicants' weights ``max_weight`` lowered.

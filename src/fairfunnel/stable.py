@@ -19,7 +19,7 @@ from .progress import Clock
 from .solution import Solution
 from .weights import Weights, one_thread
 
-_ROWS = 5_000
+_FEWEST_ROWS, _DRAWS, _MOST_ROWS = 5_000, 3, 20_000  # filled-in rows, and draws per applicant
 _GENERATIONS, _CANDIDATES = 16, 18
 _SEARCH_ON = 20_000  # applicants; on a larger log the search only finishes on all of them
 
@@ -31,7 +31,8 @@ def fit_stable(
 ) -> tuple[Policy, Solution]:
     with one_thread():
         pairs = comparable_pairs(log, required=min(log.funnel._tolerances) < 1)
-        population = complete(log, weights, _ROWS)
+        rows = np.clip(_DRAWS * len(log.depth) * (log.stages - 1), _FEWEST_ROWS, _MOST_ROWS)
+        population = complete(log, weights, int(rows))
         stride = math.ceil(len(log.depth) / _SEARCH_ON)
         populations = [population.every(stride), population] if stride > 1 else [population]
         family = family_for(log, population)

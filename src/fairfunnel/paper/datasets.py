@@ -11,7 +11,7 @@ from sklearn.preprocessing import scale
 from ..errors import check_choice
 from ..funnel import Funnel
 from ..weights import logistic
-from . import DATA
+from . import DATA, published
 from .process import Sample, censor, logged_figures, paper_funnel, seed_from
 
 # The favoured group (a = 1) and the good outcome (y = 1).
@@ -46,6 +46,15 @@ class Semisynthetic:
     def logged(self) -> tuple[float, float]:
         """The precision and the gap of the simulated funnel, on the whole data set."""
         return logged_figures(_simulate(self)[0])
+
+    def logged_gap(self, source: str = "ours") -> float:
+        """Table 2's tolerance. The paper has three processes, and further ones reuse theirs."""
+        check_choice("tolerance_from", source, ("ours", "published"))
+        if source == "ours":
+            return self.logged[1]
+        return float(
+            published.table2().logged[self.dataset, (self.number - 1) % 3 + 1, "unfairness"]
+        )
 
     def funnel(self, tolerance: float = 1.0) -> Funnel:
         _, first, second = _simulate(self)

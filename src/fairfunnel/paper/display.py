@@ -36,9 +36,13 @@ def say(*sentences: str) -> None:
     show(f"<p>{text(' '.join(sentences))}</p>", " ".join(sentences))
 
 
+def verbatim(value: object) -> None:
+    show(f"<pre>{text(value)}</pre>", str(value))
+
+
 def table_html(cells: pd.DataFrame, caption: str) -> str:
     """`cells` already hold HTML. A column of figures is set flush right."""
-    kinds = ["figure" if cells[name].str.match(r"[-–+\d]").all() else "words" for name in cells]
+    kinds = ["figure" if cells[name].str.match(r"[-–+≥\d]|$").all() else "words" for name in cells]
 
     def row(tag: str, values: Any) -> str:
         return (
@@ -53,7 +57,8 @@ def table_html(cells: pd.DataFrame, caption: str) -> str:
     body = "".join(row("td", values) for values in cells.to_numpy())
     return (
         f'<p class="table-caption">{text(caption)}</p><div class="scrolls" tabindex="0">'
-        f'<table class="paper">\n<thead>{row("th", map(text, cells))}</thead><tbody>\n{body}</tbody></table></div>'
+        f'<table class="paper">\n<thead>{row("th", map(text, cells))}</thead>'
+        f"<tbody>\n{body}</tbody></table></div>"
     )
 
 

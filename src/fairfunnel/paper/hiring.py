@@ -19,11 +19,11 @@ def simulate_hiring(n: int = 3000, seed: int = 0) -> pd.DataFrame:
     source = np.where(
         referred, "Referral", rng.choice(["Job board", "Campus", "Agency"], n, p=[0.6, 0.25, 0.15])
     )
-    test = np.clip(np.round(62 + 11 * ability + rng.normal(0, 8, n)), 0, 100)
-    rating = np.clip(np.round(2.8 + 0.55 * ability + 0.45 * man + rng.normal(0, 0.55, n), 1), 1, 5)
+    test = np.clip(np.round(62 + 11 * ability + rng.normal(0, 9, n)), 0, 100)
+    rating = np.clip(np.round(2.6 + 0.65 * ability + 0.7 * man + rng.normal(0, 0.35, n), 1), 1, 5)
     screened = rng.random(n) < expit(-0.9 + 0.55 * schooling + 0.1 * years + 1.2 * referred)
     invited = screened & (rng.random(n) < expit(0.2 + 0.04 * (test - 62) + 0.6 * referred))
-    hired = invited & (rng.random(n) < expit(-0.3 + 0.8 * (rating - 3) + 0.5 * man))
+    hired = invited & (rng.random(n) < expit(-0.3 + 0.7 * (rating - 3) + 0.3 * man))
     succeeded = rng.random(n) < expit(-0.5 + 2.2 * ability)
 
     def answer(flag: np.ndarray, seen: np.ndarray, yes: str = "yes", no: str = "no") -> pd.Series:

@@ -33,18 +33,20 @@ def compare(
 ) -> Claim:
     """Judge a published number, which has `digits` decimals.
 
-    It is reproduced if ours is within two standard errors of the difference, plus rounding. Where
-    the paper gives no spread, its error is taken to be ours. Failing that, it is reproduced in
-    direction if both lie on the same side of their `baselines`: the paper's, then ours.
+    Ours is close if it is within two standard errors of the difference, plus rounding. Where the
+    paper gives no spread, its error is taken to be ours. With `baselines`, the paper's and then
+    ours, the two values must also lie on the same side of them.
     """
     theirs = error if published_error is None else published_error
     allowed = 2 * math.hypot(error, theirs) + 0.5 * 10.0**-digits
-    verdict = NOT_REPRODUCED
-    if abs(ours - published) <= allowed:
-        verdict = REPRODUCED
-    elif baselines and (published - baselines[0]) * (ours - baselines[1]) > 0:
-        verdict = IN_DIRECTION
-    return Claim(claim, f"{published:.{digits}f}", plus_minus(ours, error, max(3, digits)), verdict)
+    close = abs(ours - published) <= allowed
+    if baselines is None:
+        verdict = REPRODUCED if close else NOT_REPRODUCED
+    elif (published - baselines[0]) * (ours - baselines[1]) > 0:
+        verdict = REPRODUCED if close else IN_DIRECTION
+    else:
+        verdict = NOT_REPRODUCED
+    return Claim(claim, f"{published:.{digits}f}", plus_minus(ours, error, digits + 1), verdict)
 
 
 def check(claim: str, published: str, ours: str, holds: bool) -> Claim:

@@ -108,7 +108,7 @@ def _figures(trial: Trial, sample: Sample, funnel: Funnel, seed: int) -> dict[st
 
 
 def check_against_fusion(selector: FairSelector, table: pd.DataFrame, policy: Policy) -> float:
-    """Put a policy, in the data's own units, into the Fusion model. Raises unless it is feasible."""
+    """Put a policy, in the data's own units, into the Fusion model. Raises if it fails."""
     from ..solvers.task import violation
 
     log, program = selector._program(table)

@@ -88,6 +88,16 @@ def constants(program: Program) -> tuple[float, float, float]:
     return _EPSILON_OVER_M * 2 * reach, 2 * reach, reach
 
 
+def resolves(program: Program) -> bool:
+    """Whether ε is small against the spread of each feature. An outlier squeezes the rest together."""
+    spreads = [
+        np.ptp(np.quantile(values, [0.25, 0.75]))
+        for values in map(np.unique, program.x)
+        if len(values) > 1
+    ]
+    return constants(program)[0] < 0.01 * min(spreads, default=np.inf)
+
+
 def off_the_boundary(rules: Sequence[np.ndarray], epsilon: float) -> list[np.ndarray]:
     """A solution's scores are at most 0 or at least ε. Cut midway, where rounding cannot matter."""
     return [np.append(rule[:-1], rule[-1] - epsilon / 2) for rule in rules]

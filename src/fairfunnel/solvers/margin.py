@@ -48,8 +48,11 @@ def _shortest_separator(x: np.ndarray, side: np.ndarray) -> np.ndarray | None:
     except RuntimeError:  # out of iterations: the solver's own rule will do
         return None
     weights = np.einsum("ij,j->i", matrix[:-2], multipliers)
-    # Rounding drops the last bits, which depend on the processor.
-    return np.round(weights / np.abs(weights).max(), 9) if weights.any() else None
+    if not weights.any():
+        return None
+    # Rounding drops the last bits, which depend on the processor, and makes a true 0 exact.
+    weights /= np.abs(weights).max()
+    return np.where(np.abs(weights) < 1e-6, 0.0, np.round(weights, 9))
 
 
 def _centred(

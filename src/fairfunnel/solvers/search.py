@@ -16,7 +16,7 @@ from ..progress import Clock
 from ..weights import logistic
 from .tally import CELLS, GOOD, WEIGHT, count, excess, inlined, limits_at, sort_together, tight
 
-_MOVES = 70_000  # for two stages at the default effort
+_MOVES = 50_000  # for two stages at the default effort
 _RUNS = 5  # fresh starts among them; more effort makes the runs both more and longer
 _ROW_VISITS = 2e9  # caps the moves on a large log
 _ROWS_PER_STEP = 10_000_000  # work between two looks at the clock
@@ -136,7 +136,7 @@ def _anneal(
     heat: float,
     enough: float,
 ) -> None:
-    """Make some moves at one temperature. A fine rises while its limits are broken, else falls."""
+    """Make some moves at one temperature. A fine rises while its limits break, else falls."""
     last, (direction, slope, steps, flips) = len(program.rows) - 1, line
     for move in range(moves):
         if move % 128 == 0:
@@ -207,7 +207,7 @@ def _draw_direction(
     direction: np.ndarray,
     slope: np.ndarray,
 ) -> None:
-    """Change a few weights. Mostly turn about an applicant at the boundary, which keeps the rate."""
+    """Change a few weights. Mostly turn about someone at the boundary, which keeps the rate."""
     slope = slope[: program.rows[t]]
     direction[:], slope[:] = 0, 0
     for _ in range(min(program.widths[t], 1 + int(rng.random() * 3))):
@@ -259,7 +259,7 @@ def _choose_step(
     radius: float,
     heat: float,
 ) -> float:
-    """Visit each gap between two flips, record any best policy, and leave the tally at the chosen."""
+    """Visit each gap between two flips, record any best policy, and tally the chosen gap."""
     tally, present, limits = walk.tallies[t], program.present[t], limits_at(program.limits, t)
     steps, flips, here = line.steps[:found], line.flips, 0
     while here < len(steps) and steps[here] < 0:

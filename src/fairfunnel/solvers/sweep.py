@@ -106,7 +106,7 @@ def _last_rule(program: Program, points: np.ndarray, pivot: int, angle: float) -
 
 @kernel
 def _loosest_cut(program: Program, x: np.ndarray, descending: np.ndarray) -> float:
-    """Lower a cut past each value in turn, and keep the last that meets the first stage's limits."""
+    """Lower a cut past each value, and keep the last that meets the first stage's limits."""
     tally, cut = np.zeros(CELLS + program.present[0].size), np.inf
     present, limits = program.present[0], limits_at(program.limits, 0)
     for k, i in enumerate(descending):

@@ -14,12 +14,16 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 WEIGHT, GOOD, CELLS = 0, 1, 2  # a tally's entries: the rate, its qualified part, then the shares
 
 
+def _compile(function: Function, **options: Any) -> Function:
+    return cast(Function, njit(error_model="numpy", **options)(function))
+
+
 def kernel(function: Function, **options: bool) -> Function:
     """Compile on first use, and cache the result if there is anywhere to write it."""
     try:
-        return cast(Function, njit(function, cache=True, error_model="numpy", **options))
+        return _compile(function, cache=True, **options)
     except RuntimeError:
-        return cast(Function, njit(function, error_model="numpy", **options))
+        return _compile(function, **options)
 
 
 def tight(function: Function) -> Function:
@@ -29,17 +33,8 @@ def tight(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """A step of an inner loop, where a call would cost more than the work."""
-    return cast(
-        Function,
-        njit(
-            function,
-            forceinline=True,
-            _nrt=False,
-            error_model="numpy",
-            no_cpython_wrapper=True,
-            no_cfunc_wrapper=True,
-        ),
-    )
+    only_from_kernels = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return _compile(function, forceinline=True, _nrt=False, **only_from_kernels)
 
 
 @inlined

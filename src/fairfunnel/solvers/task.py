@@ -13,7 +13,7 @@ from .conic import theorem
 
 
 class Task(NamedTuple):
-    """Minimise `cost @ v` with `v` and `rows @ v` within bounds, and `cone @ v` in a rotated cone."""
+    """Minimise `cost @ v` with `v` and `rows @ v` in bounds, `cone @ v` in a rotated cone."""
 
     names: list[str]
     cost: np.ndarray

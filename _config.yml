@@ -1,0 +1,37 @@
+title: fairfunnel
+author: the fairfunnel maintainers
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [_build, .venv, output, "**.ipynb_checkpoints"]
+bibtex_bibfiles: [book/references.bib]
+
+# papermill runs the notebooks. The book shows what they stored.
+execute:
+  execute_notebooks: "off"
+
+parse:
+  myst_enable_extensions: [colon_fence, deflist, dollarmath]
+
+html:
+  use_multitoc_numbering: false
+  home_page_in_navbar: true
+
+launch_buttons:
+  notebook_interface: jupyterlab
+  binderhub_url: ""
+  colab_url: ""
+
+sphinx:
+  extra_extensions:
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
+    - sphinx-mathjax-offline
+  config:
+    html_static_path: [book/_static]
+    html_css_files: [book.css]
+    myst_heading_anchors: 2
+    autodoc_typehints: none
+    autodoc_member_order: bysource
+    napoleon_use_ivar: true
+    add_module_names: false
+    bibtex_reference_style: author_year

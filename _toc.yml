@@ -1,0 +1,29 @@
+format: jb-book
+root: book/index
+parts:
+  - caption: The problem and the model
+    chapters:
+      - file: book/model
+      - file: book/limits
+  - caption: The replication
+    chapters:
+      - file: notebooks/selection_bias
+      - file: notebooks/conic_program
+      - file: notebooks/ipw_vs_no_ipw
+      - file: notebooks/pareto_frontier
+      - file: notebooks/real_data
+      - file: notebooks/ledger
+  - caption: Beyond the paper
+    chapters:
+      - file: notebooks/solvers
+      - file: notebooks/beyond_the_paper
+  - caption: Your own funnel
+    chapters:
+      - file: notebooks/your_own_funnel
+  - caption: Reference
+    chapters:
+      - file: book/python
+      - file: book/files
+      - file: book/command
+      - file: book/rerun
+      - file: book/credits

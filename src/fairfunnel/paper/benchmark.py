@@ -1,0 +1,43 @@
+"""The stored benchmark, as the tables of the chapter on solvers."""
+
+import pandas as pd
+
+
+def speedups(runs: pd.DataFrame) -> pd.DataFrame:
+    rows = []
+    for name, solvers in runs.groupby("instance", sort=False):
+        (_, native), *peers = solvers.set_index("solver").iterrows()
+        row = {
+            "Instance": name,
+            "Native": native.status,
+            "Native, ms": f"{1000 * native.seconds:.1f}",
+        }
+        for peer, run in peers:
+            stopped = run.status not in ("optimal", "infeasible")
+            row[f"Times faster than {peer}"] = (
+                f"{'≥ ' * stopped}{run.seconds / native.seconds:,.0f}"
+            )
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def precisions(runs: pd.DataFrame) -> pd.DataFrame:
+    wide = runs.pivot(index=["instance", "reference"], columns="solver", values="precision")
+    wide = wide[runs.solver.unique()].reset_index()
+    return wide.rename(columns=lambda name: name[0].upper() + name[1:])
+
+
+def scale(fits: pd.DataFrame) -> pd.DataFrame:
+    columns = {
+        "Method": fits.method,
+        "Rows": fits.rows,
+        "Features": fits.features,
+        "Status": fits.status,
+    }
+    return pd.DataFrame(
+        columns
+        | {
+            "Seconds": fits.seconds.map("{:.1f}".format),
+            "Peak MiB": fits.extra_mib.map("{:.0f}".format),
+        }
+    )

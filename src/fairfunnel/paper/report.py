@@ -1,0 +1,85 @@
+"""The tables of the report on a reader's own funnel."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from ..diagnostics import Diagnostics
+from ..errors import NoPolicyError, UndefinedFairnessError, warn
+from ..evaluation import cross_audit
+from ..funnel import Funnel
+from ..selector import FairSelector
+
+_SHOWN = 6
+
+
+def preview(log: pd.DataFrame, funnel: Funnel) -> pd.DataFrame:
+    """A few applicants side by side, so that a wide log fits the page."""
+    first = log[[name for name in log if name in funnel._columns]].head(_SHOWN).astype(object)
+    cells = first.where(first.notna(), "").map(
+        lambda value: f"{value:g}" if isinstance(value, float) else value
+    )
+    return cells.set_axis(range(1, len(first) + 1)).T.reset_index(names="Column")
+
+
+def _interval(estimate: float, low: float, high: float) -> str:
+    return "–" if pd.isna(estimate) else f"{estimate:.3f} ({low:.3f} to {high:.3f})"
+
+
+def audits(tables: Mapping[str, pd.DataFrame], funnel: Funnel) -> pd.DataFrame:
+    figures = {
+        "Figure": ["Precision", "Unfairness", *(f"Rate: {stage.passed}" for stage in funnel.stages)]
+    }
+    figures["Limit"] = [
+        "",
+        f"at most {funnel._tolerances[-1]:g}",
+        *(f"{s.min_rate:g} to {s.max_rate:g}" for s in funnel.stages),
+    ]
+    return pd.DataFrame(
+        figures
+        | {name: [_interval(*row) for row in table.to_numpy()] for name, table in tables.items()}
+    )
+
+
+def cross_validated(
+    log: pd.DataFrame, selector: FairSelector, folds: int
+) -> dict[str, pd.DataFrame]:
+    """A fit that succeeds on the whole log may fail on a part, which need not end the report."""
+    try:
+        return {"New, cross-validated": cross_audit(log, selector, folds)}
+    except (NoPolicyError, UndefinedFairnessError) as error:
+        warn(f"The policy could not be cross-validated. On a part of the log: {error}")
+        return {}
+
+
+def weights(found: Diagnostics) -> pd.DataFrame:
+    stages = found.stages
+    return pd.DataFrame(
+        {
+            "Reached": stages.reached,
+            "Passed": stages.passed,
+            "Effective size": stages.effective_size.round().astype(int),
+            "Largest weights": stages.largest_weights.map(
+                lambda top: ", ".join(f"{weight:.1f}" for weight in top)
+            ),
+            "Clipped": stages.clipped,
+            "Almost no chance": stages.no_overlap.map("{:.0%}".format),
+        }
+    ).reset_index(names="Stage")
+
+
+def balance(found: Diagnostics) -> pd.DataFrame:
+    worst = found.balance.after.abs().round(9).groupby("stage").idxmax()
+    return found.balance.loc[worst].reset_index().rename(columns=str.capitalize)
+
+
+def frontier(points: pd.DataFrame) -> pd.DataFrame:
+    rows = [(f"{row[0]:g}", _interval(*row[1:4]), _interval(*row[4:])) for row in points.to_numpy()]
+    return pd.DataFrame(rows, columns=["Tolerance", "Precision", "Unfairness"]).replace(
+        "–", "no policy"
+    )
+
+
+def decisions(decided: pd.DataFrame) -> pd.DataFrame:
+    first = decided.iloc[:_SHOWN, -4:].set_axis(["Decision", "Stage", "Score", "Reasons"], axis=1)
+    return first.set_axis(range(1, len(first) + 1)).reset_index(names="Applicant")

@@ -1,0 +1,95 @@
+"""Studies that are more than a table of trials."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from ..errors import NoPolicyError, UndefinedFairnessError
+from ..evaluation import audit, cross_audit
+from ..policy import Policy
+from ..selector import FairSelector
+from .parallel import run_all
+from .process import logged_figures, precision_and_gap, seed_from
+from .protocol import decisions
+from .synthetic import Synthetic
+
+
+def population_optimum(n: int, seed: int, tolerance: float = 1.0) -> float:
+    """The best linear policy for n fully observed applicants, scored on 200,000 others."""
+    _, everyone, new = Synthetic().sample(n, seed_from("optimum", seed), new=200_000)
+    selector = FairSelector(Synthetic().funnel(tolerance), method="paper", weighting="none")
+    policy = selector.fit(everyone.assign(s1=1, s2=1)).policy_
+    return precision_and_gap(new, decisions(policy, new).all(axis=0))[0]
+
+
+def true_figures(policy: Policy | None, people: pd.DataFrame) -> list[float]:
+    """What an audit estimates, counted on applicants of whom everything is known."""
+    if policy is None:
+        return [*logged_figures(people), people.s1.mean(), people.s2.mean()]
+    running = np.logical_and.accumulate(decisions(policy, people))
+    return [*precision_and_gap(people, running[-1]), *running.mean(axis=1)]
+
+
+def coverage(
+    policy: Policy | None, n: int, logs: int, seed: int, scheduler: str | None = None
+) -> pd.DataFrame:
+    """Audit one policy on many synthetic logs: one row for each log and figure."""
+    truth = true_figures(policy, Synthetic().sample(1_000_000, seed_from("truth", seed)).everyone)
+    tables = run_all(partial(_audit_one, policy, n, seed), range(logs), scheduler)
+    rows = pd.concat(
+        [table.assign(truth=truth) for table in tables],
+        keys=range(logs),
+        names=["number", "figure"],
+    )
+    return rows.assign(covers=rows.truth.between(rows.low, rows.high)).reset_index()
+
+
+def _audit_one(policy: Policy | None, n: int, seed: int, number: int) -> pd.DataFrame:
+    log = Synthetic().sample(n, seed_from("coverage", n, number, seed)).log
+    return audit(log, Synthetic().funnel(), policy)
+
+
+def coverage_summary(audits: pd.DataFrame) -> pd.DataFrame:
+    """Coverage, and the mean width over the narrowest fixed width that would cover 90%."""
+    by_figure = audits.assign(
+        width=audits.high - audits.low, miss=(audits.estimate - audits.truth).abs()
+    ).groupby("figure", sort=False)
+    return pd.DataFrame(
+        {
+            "truth": by_figure.truth.first(),
+            "covered": by_figure.covers.mean(),
+            "width_over_needed": by_figure.width.mean() / (2 * by_figure.miss.quantile(0.9)),
+        }
+    )
+
+
+def frontier(
+    log: pd.DataFrame, selector: FairSelector, tolerances: Sequence[float], folds: int
+) -> pd.DataFrame:
+    """The cross-validated precision and unfairness of the selector at each tolerance."""
+    rows = run_all(partial(_frontier_point, log, selector, folds), sorted(set(tolerances)))
+    return pd.DataFrame(
+        rows,
+        columns=[
+            "tolerance",
+            *(
+                f"{name}{end}"
+                for name in ("precision", "unfairness")
+                for end in ("", "_low", "_high")
+            ),
+        ],
+    )
+
+
+def _frontier_point(
+    log: pd.DataFrame, selector: FairSelector, folds: int, tolerance: float
+) -> list[float]:
+    candidate = clone(selector).set_params(funnel=replace(selector.funnel, tolerance=tolerance))
+    try:
+        return [tolerance, *cross_audit(log, candidate, folds).to_numpy()[:2].ravel()]
+    except (NoPolicyError, UndefinedFairnessError):
+        return [tolerance, *[np.nan] * 6]

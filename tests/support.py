@@ -1,0 +1,112 @@
+"""Random funnels, and a plain recount that shares no code with the package."""
+
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from fairfunnel import Funnel, Stage
+
+ROOT = Path(__file__).parents[1]
+NOTIONS = [
+    "equal_opportunity",
+    "demographic_parity",
+    "conditional_parity",
+    "equalized_odds",
+    "disparate_impact",
+]
+WEIGHTINGS = ["stagewise", "paper", "none"]
+
+
+def instance(name):
+    folder = ROOT / "benchmarks" / "instances"
+    return pd.read_csv(folder / f"{name}.csv"), Funnel.load(folder / f"{name}.toml")
+
+
+def random_funnel(seed, n, widths, notion, tolerance, groups=2, grid=None, first_tolerance=None):
+    """A log with known propensities, its funnel, and the same applicants with nothing hidden."""
+    rng = np.random.default_rng(seed)
+    talent, group = rng.normal(size=n), rng.permutation(n) % groups
+    full = pd.DataFrame(
+        {"a": group, "c": rng.integers(2, size=n), "y": (talent + rng.normal(0, 0.7, n) > 0) * 1}
+    )
+    log, reached, stages = full.copy(), np.ones(n, dtype=bool), []
+    for t, width in enumerate(widths, 1):
+        names = [f"x{t}{j}" for j in range(width)]
+        for j, name in enumerate(names):
+            values = talent + 0.4 * (group == (t + j) % groups) + rng.normal(size=n)
+            full[name] = values if grid is None else np.round(np.round(values / grid) * grid, 6)
+            log[name] = full[name].where(reached)
+        chance = 0.5 + 0.45 / (1 + np.exp(-full[names].sum(axis=1)))
+        passed = reached & (rng.random(n) < chance)
+        log[f"p{t}"], log[f"s{t}"] = chance.where(reached), pd.Series(passed * 1).where(reached)
+        reached, last = passed, t == len(widths)
+        rates = {"min_rate": 0.2, "max_rate": 0.45} if last else {"max_rate": 0.9 - 0.15 * t}
+        stages.append(
+            Stage(
+                names,
+                f"s{t}",
+                propensity=f"p{t}",
+                tolerance=first_tolerance if t == 1 else None,
+                **rates,
+            )
+        )
+    log["y"] = log.y.where(reached)
+    control = "c" if notion == "conditional_parity" else None
+    return log, Funnel(stages, "a", "y", notion, tolerance, control), full
+
+
+def passes(policy, table):
+    return [
+        (sum(w * table[name] for name, w in rule.weights.items()) + rule.offset > 0).to_numpy()
+        for rule in policy.stages
+    ]
+
+
+def plain_weights(log, funnel, weighting):
+    done, last = log.y.notna().to_numpy(), len(funnel.stages) - 1
+    chances = log[[stage.propensity for stage in funnel.stages]].to_numpy()
+    for t in range(last + 1):
+        if weighting == "none":
+            yield done * 1.0
+        elif weighting == "paper" or t == last:
+            yield np.where(done, 1 / chances[:, : t + 1].prod(axis=1), 0)
+        else:
+            yield np.where(log[f"s{t + 1}"].notna(), 1 / chances[:, :t].prod(axis=1), 0)
+
+
+def plain_unfairness(table, notion, selected, weight):
+    strata = {
+        "equal_opportunity": [table.y == 1],
+        "equalized_odds": [table.y == 1, table.y == 0],
+        "conditional_parity": [table.get("c") == 0, table.get("c") == 1],
+    }.get(notion, [True])
+    gaps = [0.0]
+    for stratum in strata:
+        cells = [weight * (stratum & (table.a == group)).to_numpy() for group in table.a.unique()]
+        shares = [cell[selected].sum() / cell.sum() for cell in cells if cell.sum()]
+        for pair in combinations(shares, 2):
+            scale = max(pair) if notion == "disparate_impact" and max(pair) else 1
+            gaps.append((max(pair) - min(pair)) / scale)
+    return max(gaps)
+
+
+def recount(log, funnel, weighting, decisions):
+    """Whether every limit holds, then the precision, the unfairness and the rates."""
+    weights = list(plain_weights(log, funnel, weighting))
+    holds, rates = True, []
+    for t, (stage, selected, weight) in enumerate(
+        zip(funnel.stages, decisions, weights, strict=True)
+    ):
+        rates.append(weight[selected].sum() / weight.sum())
+        needs_outcome = funnel.fairness in ("equal_opportunity", "equalized_odds")
+        gap = plain_unfairness(
+            log, funnel.fairness, selected, weights[-1] if needs_outcome else weight
+        )
+        limits = [stage.tolerance, funnel.tolerance if t == len(weights) - 1 else None]
+        holds &= all(gap <= limit + 1e-7 for limit in limits if limit is not None)
+        holds &= stage.min_rate - 1e-7 <= rates[-1] <= stage.max_rate + 1e-7
+        holds &= t == 0 or not (selected & ~decisions[t - 1] & (weight > 0)).any()
+    chosen = weights[-1] * decisions[-1]
+    return holds, chosen[log.y == 1].sum() / max(chosen.sum(), 1e-300), gap, rates

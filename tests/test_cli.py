@@ -1,0 +1,98 @@
+import csv
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import ROOT
+
+from fairfunnel import Policy
+from fairfunnel.cli import main
+from fairfunnel.paper.hiring import FUNNEL_FILE, simulate_hiring
+
+FIT = "fit log.csv --spec funnel.toml --out new.json"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    simulate_hiring(1000, seed=5).to_csv("log.csv", index=False)
+    shutil.copy(FUNNEL_FILE, "funnel.toml")
+    shutil.copy(ROOT / "tests" / "data" / "policy-format-1.json", "policy.json")
+
+    def run(command):
+        status = main(command.split())
+        return status, *capsys.readouterr()
+
+    return run
+
+
+def test_fit_audit_and_apply(run):
+    status, text, warnings = run(FIT)
+    assert status == 0
+    assert str(Policy.load("new.json")) in text
+    assert warnings.count("warning: Values are missing") == 1
+    fitted = json.loads(run(f"{FIT} --json")[1])
+    before = json.loads(run("audit log.csv --spec funnel.toml --json")[1])
+    after = json.loads(run("audit log.csv --spec funnel.toml --policy new.json --json")[1])
+    assert before["precision"]["high"] < after["precision"]["low"] < fitted["precision"]
+    assert "cross-validated" in run("audit log.csv --spec funnel.toml --folds 2")[1]
+    counts = json.loads(run("apply new.json log.csv --out out.csv --json")[1])
+    assert counts["rejected"] + counts["waiting"] + counts["selected"] == 1000
+    assert [line.rsplit(",", 4)[0] for line in Path("out.csv").read_text().splitlines()] == Path(
+        "log.csv"
+    ).read_text().splitlines()
+
+
+def test_flags_reach_the_selector(run):
+    flags = "--method paper --weighting none --effort 0.2 --time-limit 600 --random-state 3 --max-weight 3"
+    fitted = json.loads(run(f"{FIT} {flags} --propensity-model boosting --json")[1])
+    assert fitted["bound"] >= fitted["precision"]
+    assert fitted["clipped"] > 0
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("fit nowhere.csv --spec funnel.toml --out new.json", "nowhere.csv"),
+        ("fit log.csv --spec funnel.toml --out log.csv", "also an input"),
+        ("fit log.csv --spec funnel.toml --out ./funnel.toml", "also an input"),
+        ("fit log.csv --spec funnel.toml --out no/new.json", "does not exist"),
+        ("fit log.csv --spec log.csv --out new.json", "Funnel file"),
+        (f"{FIT} --solver scip", 'belongs to method="paper"'),
+        (f"{FIT} --confidence 0.99 --effort 0.3", "too small"),
+        ("audit log.csv --spec funnel.toml --policy log.csv", "damaged"),
+        ("apply policy.json log.csv --out policy.json", "also an input"),
+        ("apply policy.json log.csv --out out.csv", '"years" is missing'),
+    ],
+)
+def test_an_error_is_one_line_and_changes_no_file(command, message, run):
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    status, text, error = run(command)
+    assert (status > 0, text, error.count("\n")) == (True, "", 1)
+    assert message in error
+    assert before == {path: path.read_bytes() for path in Path().iterdir()}
+
+
+def test_no_cell_runs_as_a_formula_and_other_cells_stay_as_they_are(run):
+    notes = ["=1+1", "+cmd|x", "-2+3", "@SUM(A1)", " =1", "007", "-5", "NA", "Zoë", "a;=1"]
+    with Path("new.csv").open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file, quoting=csv.QUOTE_ALL).writerows(
+            [["years", "degree", "=note"], *([5, "MSc", note] for note in notes)]
+        )
+    assert run("apply policy.json new.csv --out out.csv --rank")[0] == 0
+    text = Path("out.csv").read_text(encoding="utf-8-sig")
+    written = [row[2] for row in csv.reader(text.splitlines())]
+    assert written == [f"'{cell}" for cell in ["=note", *notes[:5]]] + notes[5:]
+    assert '"a;=1"' in text
+
+
+def test_help_and_import_load_no_heavy_library():
+    command = [sys.executable, "-X", "importtime", "-m", "fairfunnel", "fit", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "--confidence" in done.stdout
+    assert not [
+        name for name in ("numpy", "numba", "mosek", "pyscipopt", "sklearn") if name in done.stderr
+    ]

@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+from sklearn.compose import make_column_transformer
+from sklearn.dummy import DummyClassifier
+from sklearn.ensemble import RandomForestClassifier
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+from support import plain_unfairness, random_funnel
+
+from fairfunnel import FairSelector, audit, diagnose, fairness
+from fairfunnel.errors import FunnelWarning
+from fairfunnel.log import as_log
+from fairfunnel.paper.synthetic import Synthetic
+from fairfunnel.weights import stage_weights, weigh
+
+FUNNEL = Synthetic().funnel()
+
+
+def test_weighted_estimates_converge_to_the_population():
+    errors = {}
+    for n, weighting in [(2_000, "stagewise"), (200_000, "stagewise"), (200_000, "none")]:
+        log, funnel, full = random_funnel(0, n, [1, 1], "equal_opportunity", 1.0)
+        program = FairSelector(funnel, method="paper", weighting=weighting)._program(log)[1]
+        chosen = (full.x10 + full.x20 > 1).to_numpy()
+        seen = chosen[program.order[: program.rows[-1]]]
+        gap = fairness.unfairness(program.shares(-1, seen), fairness.NOTIONS[funnel.fairness])
+        truth = (
+            full.y[chosen].mean(),
+            chosen.mean(),
+            plain_unfairness(full, funnel.fairness, chosen, np.ones(n)),
+        )
+        errors[n, weighting] = np.abs(
+            np.subtract([program.precision(seen), program.rate(-1, seen), gap], truth)
+        ).max()
+    assert errors[200_000, "stagewise"] < min(0.005, errors[2_000, "stagewise"])
+    assert errors[200_000, "none"] > 0.05
+
+
+def test_the_theorems_first_stage_weights_are_biased_and_stagewise_are_not():
+    log = Synthetic().sample(100_000, 0).log
+    weights, top_half = weigh(as_log(log, FUNNEL)), log.x1 > log.x1.median()
+    rates = [
+        np.average(top_half, weights=stage_weights(weights, name)[0])
+        for name in ("paper", "stagewise")
+    ]
+    assert rates == pytest.approx([0.77, 0.5], abs=0.015)
+    assert np.nanmax(np.abs(weights.propensity[1] - log.p2)) < 0.03
+
+
+def test_a_pipeline_can_drop_the_group(log):
+    blind = make_pipeline(
+        make_column_transformer(("drop", ["a"]), remainder="passthrough"), LogisticRegression()
+    )
+    chances = [
+        weigh(as_log(table, FUNNEL), blind).propensity
+        for table in (log, log.assign(a=log.index % 2))
+    ]
+    np.testing.assert_array_equal(*chances)
+
+
+def test_a_stage_that_passes_everyone_has_propensity_one():
+    everyone = Synthetic().sample(100, 0).everyone.assign(s1=1, s2=1)
+    assert (weigh(as_log(everyone, FUNNEL)).reach == 1).all()
+
+
+def test_weights_are_finite_even_for_a_chance_of_zero(log):
+    never = DummyClassifier(strategy="constant", constant=0)
+    assert np.isfinite(weigh(as_log(log, FUNNEL), never).reach).all()
+    tiny = log.assign(p1=1e-300, p2=1e-300)
+    assert np.isfinite(weigh(as_log(tiny, Synthetic(known=True).funnel())).reach).all()
+
+
+def test_an_unseeded_model_gives_the_same_weights_twice(log):
+    forest = RandomForestClassifier(5)
+    np.testing.assert_array_equal(*(weigh(as_log(log, FUNNEL), forest).reach for _ in range(2)))
+
+
+def test_max_weight_clips_the_same_way_everywhere(log):
+    funnel = Synthetic(known=True).funnel()
+    heavy = int(
+        (((log.s1 == 1) & (1 / log.p1 > 4)) | ((log.s2 == 1) & (1 / log.p1 / log.p2 > 4))).sum()
+    )
+    with pytest.warns(FunnelWarning, match=f"clipped the weights of {heavy} applicants"):
+        assert audit(log, funnel, max_weight=4).attrs["clipped"] == heavy > 0
+    for method in ("paper", "stable"):
+        assert FairSelector(funnel, method=method, max_weight=4).fit(log).solution_.clipped == heavy
+    assert diagnose(log, funnel, max_weight=4).stages.largest_weights[2] == (4, 4, 4)
