@@ -1,6 +1,7 @@
 """Time whole fits of the native solver and its peers, and store the results for the book.
 
-Run it as `make bench`. It runs one fit at a time, and takes about half an hour.
+Run it as `make bench`. It takes about a quarter of an hour. Two instances race at a time, one on
+each core, so every solver meets the same load. Large logs and notebooks have the machine alone.
 """
 
 import argparse
@@ -13,6 +14,7 @@ import tempfile
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from importlib.metadata import version
 from multiprocessing import get_context
 from pathlib import Path
@@ -20,6 +22,7 @@ from pathlib import Path
 import pandas as pd
 
 from fairfunnel import FairSelector, Funnel, NoPolicyError
+from fairfunnel.errors import FunnelWarning
 from fairfunnel.progress import Clock
 from fairfunnel.solvers.licensed import LicenceError
 from scripts.notebooks import PAPER, execute
@@ -56,6 +59,7 @@ def fit_highs(selector: FairSelector, log: pd.DataFrame, limit: float) -> dict:
 
 
 def race(name: str, weighting: str, kind: str, limit: float) -> list[dict]:
+    warnings.simplefilter("ignore", FunnelWarning)
     log = pd.read_csv(HERE / "instances" / f"{name}.csv")
     funnel = Funnel.load(HERE / "instances" / f"{name}.toml")
 
@@ -98,7 +102,6 @@ def main() -> None:
     )
     parser.add_argument("--out", type=Path, default=HERE / "results.json")
     options = parser.parse_args()
-    warnings.simplefilter("ignore")
     results = {
         "hardware": hardware(),
         "versions": {name: version(name) for name in ("numba", "pyscipopt", "highspy")},
@@ -108,17 +111,15 @@ def main() -> None:
         "scale": [],
         "notebooks": {},
     }
-    for name, weighting, kind, reference in pd.read_csv(
-        HERE / "instances" / "expected.csv"
-    ).to_numpy():
-        known = {
-            "instance": name,
-            "kind": kind,
-            "reference": None if pd.isna(reference) else reference,
-        }
-        for row in race(name, weighting, kind, options.limit):
-            results["instances"].append(known | row)
-            print(name, row, flush=True)
+    expected = pd.read_csv(HERE / "instances" / "expected.csv")
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        races = pool.map(
+            partial(race, limit=options.limit), expected.instance, expected.weighting, expected.kind
+        )
+        for (name, _, kind, best), rows in zip(expected.to_numpy(), races, strict=True):
+            known = {"instance": name, "kind": kind, "reference": None if pd.isna(best) else best}
+            results["instances"] += [known | row for row in rows]
+            print(pd.DataFrame(rows).assign(instance=name), flush=True)
     for size in SIZES:
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
             results["scale"].append(pool.submit(scale.measure, *size).result())

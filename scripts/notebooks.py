@@ -19,7 +19,7 @@ import papermill
 
 ROOT = Path(__file__).resolve().parents[1]
 STAGING = ROOT / "_build" / "source"
-SOURCES = ["_config.yml", "_toc.yml", "book", "notebooks", "benchmarks/results.json"]
+SOURCES = ["_config.yml", "_toc.yml", "book", "notebooks", "benchmarks/results.json", "tests/data"]
 PAPER = ["selection_bias", "conic_program", "ipw_vs_no_ipw", "pareto_frontier", "real_data"]
 # The ledger reads the paper's chapters, so it comes after them.
 NOTEBOOKS = [*PAPER, "ledger", "solvers", "beyond_the_paper", "your_own_funnel"]
@@ -62,11 +62,11 @@ def export_figures(path: Path, folder: Path) -> None:
             )
 
 
-def stage() -> None:
-    shutil.rmtree(STAGING, ignore_errors=True)
+def stage(copy: Path = STAGING) -> None:
+    shutil.rmtree(copy, ignore_errors=True)
     for name in SOURCES:
-        (STAGING / name).parent.mkdir(parents=True, exist_ok=True)
-        (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, STAGING / name)
+        (copy / name).parent.mkdir(parents=True, exist_ok=True)
+        (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, copy / name)
 
 
 def run(names: list[str]) -> None:
@@ -79,15 +79,16 @@ def run(names: list[str]) -> None:
         print(f"      done in {time.perf_counter() - started:.0f} s", flush=True)
 
 
-def render() -> None:
+def render(copy: Path = STAGING, output: Path = ROOT) -> None:
+    print("Rendering the book", flush=True)
     for stale in ("html", ".doctrees"):
-        shutil.rmtree(ROOT / "_build" / stale, ignore_errors=True)
+        shutil.rmtree(output / "_build" / stale, ignore_errors=True)
     command = "from jupyter_book.cli.main import main; main()"
     options = [
         "build",
-        STAGING,
+        copy,
         "--path-output",
-        ROOT,
+        output,
         "--warningiserror",
         "--keep-going",
         "--quiet",

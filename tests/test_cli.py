@@ -47,8 +47,8 @@ def test_fit_audit_and_apply(run):
 
 
 def test_flags_reach_the_selector(run):
-    flags = "--method paper --weighting none --effort 0.2 --time-limit 600 --random-state 3 --max-weight 3"
-    fitted = json.loads(run(f"{FIT} {flags} --propensity-model boosting --json")[1])
+    flags = "--method paper --weighting none --effort 0.2 --time-limit 600 --random-state 3"
+    fitted = json.loads(run(f"{FIT} {flags} --max-weight 3 --propensity-model boosting --json")[1])
     assert fitted["bound"] >= fitted["precision"]
     assert fitted["clipped"] > 0
 

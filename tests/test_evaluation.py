@@ -100,7 +100,9 @@ def test_a_hard_cut_off_is_reported_with_its_share():
     with pytest.warns(FunnelWarning, match=r"stage 1: \d+% of those whom the policy passes"):
         found = diagnose(log, FUNNEL, POLICY)
     below_the_cut = (everyone.x1[everyone.x1 > -0.9] < 1).mean()
-    assert below_the_cut - 0.1 < found.stages.unsupported[1] <= below_the_cut
+    # The logistic model rounds off the cut, so those just below it are not counted.
+    well_below = everyone.x1[everyone.x1 > -0.9].lt(0.5).mean()
+    assert well_below < found.stages.unsupported[1] <= below_the_cut
     with pytest.warns(FunnelWarning, match="Poor overlap"):
         assert np.isfinite(audit(log, FUNNEL, POLICY).to_numpy()).all()
     with pytest.warns(FunnelWarning, match="Poor overlap"):

@@ -69,7 +69,7 @@ def test_a_group_without_a_qualified_completer(method, selector, log):
 
 
 def test_a_control_level_that_lacks_a_group_is_skipped():
-    log, funnel, _ = random_funnel(0, 200, [1, 1], "conditional_parity", 0.1)
+    log, funnel, _ = random_funnel(0, 400, [1, 1], "conditional_parity", 0.1)
     log.loc[(log.a == 0) & (log.index < 40), "c"] = 2
     with pytest.warns(FunnelWarning, match='"c" is "2".*skipped'):
         assert FairSelector(funnel, method="paper").fit(log).solution_.unfairness <= 0.1

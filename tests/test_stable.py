@@ -5,11 +5,12 @@ import pytest
 from sklearn.linear_model import LogisticRegression
 from support import NOTIONS, passes, plain_unfairness, random_funnel
 
-from fairfunnel import FairSelector, NoPolicyError, stable
+from fairfunnel import FairSelector, NoPolicyError
 from fairfunnel.outcome import _newton
 from fairfunnel.paper.datasets import Semisynthetic
 from fairfunnel.paper.synthetic import Synthetic
 from fairfunnel.paper.trials import design, run_trials
+from fairfunnel.stable import fit
 
 
 @pytest.mark.parametrize("notion", NOTIONS)
@@ -43,22 +44,31 @@ def test_a_tolerance_on_an_earlier_stage():
 
 
 def test_a_large_log_is_searched_on_a_sample_and_finished_on_all(monkeypatch, selector):
-    monkeypatch.setattr(stable, "_SEARCH_ON", 1000)
+    monkeypatch.setattr(fit, "_SEARCH_ON", 1000)
     solution = selector.fit(Synthetic().sample(5000, 0).log).solution_
     assert solution.precision > 0.95
     assert solution.unfairness <= 0.05
 
 
+ADULT = [Semisynthetic("Adult", number, seed=11) for number in range(1, 11)]
+
+
 @pytest.mark.parametrize(
-    ("process", "n", "tolerance", "precision", "gap"),
+    ("processes", "n", "tolerance", "precision", "gap"),
     [
-        (Synthetic(), 100, 1.0, 0.93, 1),
-        (Synthetic(), 800, 0.03, 0.90, 0.031),
-        (Semisynthetic("Adult", 1, seed=11), 1000, 0.05, 0.5, 0.06),
+        ([Synthetic()], 100, 1.0, 0.93, 1),
+        ([Synthetic()], 800, 0.03, 0.90, 0.031),
+        (ADULT, 1000, 0.05, 0.5, 0.06),
     ],
 )
-def test_targets_on_new_applicants(process, n, tolerance, precision, gap):
-    results = run_trials(design(process, [n], ["Stable"], [tolerance], 20, seed=11), workers=1)
+def test_targets_as_means_over_trials_and_processes(processes, n, tolerance, precision, gap):
+    each = 40 // len(processes)
+    plan = [
+        trial
+        for process in processes
+        for trial in design(process, [n], ["Stable"], [tolerance], each, seed=11)
+    ]
+    results = run_trials(plan, workers=1)
     assert results.no_policy.sum() == 0
     assert results.precision.mean() >= precision
     assert results.unfairness.mean() <= gap

@@ -47,8 +47,8 @@ class Policy:
           +1   per unit of score
           +5   if degree is MSc
           -60  to start with
-        >>> policy.predict(pd.DataFrame({"score": [58, 61], "degree": ["MSc", "MSc"]}))
-        array([1, 1])
+        >>> policy.predict(pd.DataFrame({"score": [54, 56], "degree": ["MSc", "MSc"]}))
+        array([0, 1])
     """
 
     stages: Sequence[Rule]

@@ -16,7 +16,7 @@ from .log import Log, as_log
 from .optimum import SOLVERS, fit_optimum
 from .program import Program, build_program
 from .progress import Clock
-from .stable import fit_stable
+from .stable.fit import fit_stable
 from .weights import WEIGHTINGS, Weights, weigh
 
 

@@ -11,7 +11,6 @@ import pandas as pd
 import pytest
 from hypothesis import given, reject, settings
 from hypothesis import strategies as st
-from sklearn.svm import SVC
 from support import NOTIONS, ROOT, WEIGHTINGS, instance, passes, random_funnel, recount
 
 from fairfunnel import FairSelector, Funnel, NoPolicyError, Stage
@@ -155,11 +154,12 @@ def test_the_last_rule_has_the_widest_margin():
     fitted = fit(log, funnel)
     done = log[log.y.notna()]
     scale = log[["x1", "x2"]].std(ddof=0).to_numpy()
-    machine = SVC(kernel="linear", C=1e8, tol=1e-9).fit(
-        done[["x1", "x2"]] / scale, passes(fitted.policy_, done)[1]
-    )
+    x, selected = done[["x1", "x2"]].to_numpy() / scale, passes(fitted.policy_, done)[1]
+    angles = np.linspace(0, 2 * np.pi, 100_000)
+    directions = np.array([np.cos(angles), np.sin(angles)])
+    margins = (x[selected] @ directions).min(axis=0) - (x[~selected] @ directions).max(axis=0)
     ours = np.array(list(fitted.policy_.stages[1].weights.values())) * scale
-    assert ours == pytest.approx(machine.coef_[0] / np.linalg.norm(machine.coef_), abs=1e-3)
+    assert ours == pytest.approx(directions[:, margins.argmax()], abs=1e-4)
 
 
 def test_a_rate_exactly_at_its_limit_is_allowed():
@@ -170,14 +170,15 @@ def test_a_rate_exactly_at_its_limit_is_allowed():
 
 
 def test_the_error_gives_the_smallest_tolerance_that_works():
-    log, funnel = instance("plane-100-paper")
+    log, funnel = instance("plane-200-stagewise")
+    funnel = replace(funnel, fairness="demographic_parity")
     with pytest.raises(NoPolicyError, match="fairness tolerance of 1e-06 is in the way") as caught:
-        fit(log, replace(funnel, tolerance=1e-6), "paper")
+        fit(log, replace(funnel, tolerance=1e-6))
     smallest = caught.value.tolerance
     assert caught.value.proven
-    assert fit(log, replace(funnel, tolerance=smallest), "paper").solution_.unfairness <= smallest
+    assert fit(log, replace(funnel, tolerance=smallest)).solution_.unfairness <= smallest
     with pytest.raises(NoPolicyError):
-        fit(log, replace(funnel, tolerance=smallest - 0.001), "paper")
+        fit(log, replace(funnel, tolerance=round(smallest - 0.001, 3)))
 
 
 def test_a_log_too_large_for_the_sweep_goes_to_the_search(monkeypatch):
@@ -203,8 +204,8 @@ signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job sta
 from support import instance
 from fairfunnel import FairSelector
 log, funnel = instance("adult-200-stagewise")
-policies = [FairSelector(funnel, method=m).fit(log).policy_._document() for m in ("paper", "stable")]
-print(json.dumps(policies), flush=True)
+fits = [FairSelector(funnel, method=m).fit(log) for m in ("paper", "stable")]
+print(json.dumps([fit.policy_._document() for fit in fits]), flush=True)
 if "forever" in sys.argv:
     FairSelector(funnel, method="paper", effort=1e6).fit(log)
 """

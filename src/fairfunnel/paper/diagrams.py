@@ -93,11 +93,15 @@ def weighting_trees(log: pd.DataFrame) -> Figure:
             branch = _node(ax, (left + 0.5, 1.15), words, root, cv)
             for x2, second in first.groupby("x2"):
                 hired, weight = second[second.s2 == 1], second.weight.max()
-                words = f"{len(second)} seen, {len(hired)} hired\nchance {second.p2.mean():.2f}\n{hired.y.sum():.0f} qualified"
+                words = (
+                    f"{len(second)} seen, {len(hired)} hired\n"
+                    f"chance {second.p2.mean():.2f}\n{hired.y.sum():.0f} qualified"
+                )
                 if ax is new:
                     words = (
                         f"{len(hired)} × {weight:.2f} = {hired.weight.sum():.0f}\n"
-                        f"{hired.weight @ hired.y:.0f} qualified\n{'selected' if x1 and x2 else 'rejected'}"
+                        f"{hired.weight @ hired.y:.0f} qualified\n"
+                        f"{'selected' if x1 and x2 else 'rejected'}"
                     )
                 fill = "#CDE7F7" if ax is new and x1 and x2 else "white"
                 _node(

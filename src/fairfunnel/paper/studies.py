@@ -23,7 +23,7 @@ def population_optimum(n: int, seed: int, tolerance: float = 1.0) -> float:
     _, everyone, new = Synthetic().sample(n, seed_from("optimum", seed), new=200_000)
     selector = FairSelector(Synthetic().funnel(tolerance), method="paper", weighting="none")
     policy = selector.fit(everyone.assign(s1=1, s2=1)).policy_
-    return precision_and_gap(new, decisions(policy, new).all(axis=0))[0]
+    return precision_and_gap(new, policy.predict(new) == 1)[0]
 
 
 def true_figures(policy: Policy | None, people: pd.DataFrame) -> list[float]:

@@ -102,7 +102,8 @@ def _figures(trial: Trial, sample: Sample, funnel: Funnel, seed: int) -> dict[st
         "on_log": selector.solution_.precision,
         "proven": selector.solution_.status == "optimal",
     }
-    if trial.method in WEIGHTINGS:
+    # The conic model has no point for a precision of 0, since f is its inverse.
+    if trial.method in WEIGHTINGS and selector.solution_.precision > 0:
         figures["fusion_violation"] = check_against_fusion(selector, log, selector.policy_)
     return {name: float(value) for name, value in figures.items()}
 

@@ -89,7 +89,7 @@ def constants(program: Program) -> tuple[float, float, float]:
 
 
 def resolves(program: Program) -> bool:
-    """Whether ε is small against the spread of each feature. An outlier squeezes the rest together."""
+    """Whether ε is small against each feature's spread. An outlier squeezes the rest together."""
     spreads = [
         np.ptp(np.quantile(values, [0.25, 0.75]))
         for values in map(np.unique, program.x)

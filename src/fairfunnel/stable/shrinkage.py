@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from .estimates import Estimate
-from .fairness import NOTIONS
-from .log import Log
-from .population import Population
+from ..estimates import Estimate
+from ..fairness import NOTIONS
+from ..log import Log
+from ..population import Population
 
-_PROXY_DOUBT = 1.6  # a feature's shift within a stratum may differ by this times its overall shift
+_PROXY_DOUBT = 1.4  # a feature's shift within a stratum may differ by this times its overall shift
 _LEAST_DOUBT = 0.025  # in a share of one half, whatever the rule
 _MOST_PULL = (
     2.5  # standard errors: Efron and Morris's limit on how far a prior may move an estimate

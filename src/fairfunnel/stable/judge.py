@@ -12,18 +12,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, ndtr
 
-from .estimates import Estimate, Estimator
+from ..estimates import Estimate, Estimator
+from ..funnel import Funnel
+from ..log import Log
+from ..population import Population
+from ..program import SLACK
 from .family import Family
-from .funnel import Funnel
-from .log import Log
-from .population import Population
-from .program import SLACK
 from .shrinkage import sensitivities, shrink
 
 INFEASIBLE = 1e3  # a loss above this breaks a limit
 _RATE_FINE = 0.9  # precision given up to avoid breaking a rate by the whole of that rate
-_GAP_FINE, _GAP_SCALE = 0.7, 0.07  # the same for a gap, whose size is taken as tolerance + scale
-_CAUTION = 1.5  # widens a gap's error in its fine, since the search favours lucky estimates
+_GAP_FINE, _GAP_SCALE = 0.55, 0.07  # the same for a gap, whose size is taken as tolerance + scale
+_CAUTION = 2.0  # widens a gap's error in its fine, since the search favours lucky estimates
 _BLUR = 3.0  # the width of a blurred cut-off in standard deviations, times the cube root of n
 _BATCH_CELLS = 2_000_000  # rows times candidates that are measured at once
 

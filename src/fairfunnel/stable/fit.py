@@ -1,4 +1,4 @@
-"""The stable method: search a small family for the policy expected to do best on new applicants."""
+"""Search a small family for the policy that the judge expects to do best."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -6,18 +6,18 @@ from functools import partial
 
 import numpy as np
 
-from .errors import NoPolicyError
-from .estimates import comparable_pairs
+from ..errors import NoPolicyError
+from ..estimates import comparable_pairs
+from ..funnel import Funnel
+from ..log import Log
+from ..obstacles import explain
+from ..policy import Policy
+from ..population import complete
+from ..progress import Clock
+from ..solution import Solution
+from ..weights import Weights, one_thread
 from .family import Family, Space, family_for
-from .funnel import Funnel
 from .judge import INFEASIBLE, Judge
-from .log import Log
-from .obstacles import explain
-from .policy import Policy
-from .population import complete
-from .progress import Clock
-from .solution import Solution
-from .weights import Weights, one_thread
 
 _FEWEST_ROWS, _DRAWS, _MOST_ROWS = 5_000, 3, 20_000  # filled-in rows, and draws per applicant
 _GENERATIONS, _CANDIDATES = 16, 18

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from .funnel import Funnel
-from .log import Log
-from .population import Population
+from ..funnel import Funnel
+from ..log import Log
+from ..population import Population
 from .shrinkage import Shifts, group_shifts
 
 _RIDGE = 8  # applicants' worth of ridge per feature, for the tilts
-_DAMPING = 20  # at full damping, a feature 0.2 SD apart between groups loses about half its weight
+_DAMPING = 40  # at full damping, a feature 0.16 SD apart between groups loses half its weight
 _LEAST_ALONG = 0.1  # of the outcome's direction, that every rule keeps
 _SAMPLE = 2_000  # rows from which cut-offs and the spread of a score are read
 _CLEARANCE = 1e-7  # keeps a cut-off from falling exactly on a common score

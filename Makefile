@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.installed
+
+.PHONY: install book test lint bench refresh lock clean
+
+install: $(READY)  ## set up .venv from the lock file
+
+$(READY): requirements.lock pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: set PYTHON.")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --disable-pip-version-check -r requirements.lock -e .
+	touch $@
+
+book: $(READY)  ## run every notebook, then render the book
+	$(BIN)/python scripts/notebooks.py book
+	@echo "Open _build/html/index.html"
+
+test: $(READY)  ## run the tests, then check every notebook's stored output
+	$(BIN)/python -m pytest -n 2 --dist worksteal
+	$(BIN)/python -m pytest --nbval --nbval-current-env --nbval-sanitize-with tests/book/timings.cfg notebooks
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(READY)  ## time the solvers, and rewrite benchmarks/results.json
+	$(BIN)/python -m benchmarks.run
+
+refresh: $(READY)  ## store new outputs, for all notebooks or for NOTEBOOKS="a b"
+	$(BIN)/python scripts/notebooks.py refresh $(NOTEBOOKS)
+
+lock:  ## pin the newest versions that pyproject.toml allows
+	$(PYTHON) -m venv --clear _build/lock
+	_build/lock/bin/python -m pip install ".[book,dask,dev]"
+	_build/lock/bin/python -m pip list --format freeze --exclude fairfunnel --exclude pip > requirements.lock
+
+clean:
+	rm -rf _build notebooks/output

@@ -1,0 +1,10 @@
+# The same pinned packages as `make install`, inside a conda environment.
+name: fairfunnel
+channels:
+  - conda-forge
+dependencies:
+  - python=3.11
+  - pip
+  - pip:
+      - -r requirements.lock
+      - -e .

@@ -1,0 +1,39 @@
+#!/usr/bin/env bash
+# Install the plain package outside the checkout, from a wheel and from git, and use it.
+set -euo pipefail
+checkout=$(cd "$(dirname "$0")/.." && pwd)
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+cd "$scratch"
+"$checkout/.venv/bin/python" -m venv env
+pip() { env/bin/python -m pip --quiet --disable-pip-version-check "$@"; }
+
+use_it() {
+  data=$(env/bin/python -c 'from fairfunnel.paper import DATA; print(DATA)')
+  env/bin/fairfunnel fit "$data/hiring.csv" --spec "$data/hiring.toml" --out policy.json "$@" > /dev/null
+  env/bin/fairfunnel audit "$data/hiring.csv" --spec "$data/hiring.toml" --policy policy.json > /dev/null
+  env/bin/fairfunnel apply policy.json "$data/hiring.csv" --out decisions.csv > /dev/null
+  grep -q ',selected,' decisions.csv
+  env/bin/python - <<'PYTHON'
+from importlib.util import find_spec
+from fairfunnel.paper.datasets import load
+
+assert [len(load(name)) for name in ("Adult", "German", "COMPAS")] == [45222, 1000, 6172]
+assert not any(map(find_spec, ("jupyter_book", "papermill", "matplotlib", "distributed")))
+PYTHON
+  rm policy.json decisions.csv
+}
+
+pip wheel --no-deps --wheel-dir wheels "$checkout"
+pip install --no-compile --constraint "$checkout/requirements.lock" wheels/*.whl
+use_it
+echo "The wheel works."
+
+pip uninstall --yes fairfunnel
+pip install --no-deps --no-compile "git+file://$checkout"
+# Files where the caches would go make the install read-only, even for root.
+solvers=$(echo env/lib/*/site-packages/fairfunnel/solvers)
+rm -rf "$solvers/__pycache__"
+touch "$solvers/__pycache__" no_home
+HOME="$scratch/no_home" XDG_CACHE_HOME="$scratch/no_home" use_it --method paper --effort 0.2
+echo "The install from git works, with nowhere to cache its kernels."

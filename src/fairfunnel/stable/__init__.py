@@ -1,0 +1,1 @@
+"""The stable method: policies chosen to do well on new applicants."""
