@@ -16,17 +16,26 @@ html:
   use_multitoc_numbering: false
   home_page_in_navbar: true
 
-launch_buttons:
-  notebook_interface: jupyterlab
-  binderhub_url: ""
-  colab_url: ""
-
 sphinx:
-  extra_extensions:
-    - sphinx.ext.autodoc
-    - sphinx.ext.napoleon
-    - sphinx-mathjax-offline
   config:
+    # Listed in full to leave out sphinx_thebe, which is unused and whose script throws an error.
+    extensions:
+      - sphinx_togglebutton
+      - sphinx_copybutton
+      - myst_nb
+      - jupyter_book
+      - sphinx_comments
+      - sphinx_external_toc
+      - sphinx_design
+      - sphinx_book_theme
+      - sphinxcontrib.bibtex
+      - sphinx.ext.autodoc
+      - sphinx.ext.napoleon
+      - sphinx-mathjax-offline
+    html_context:
+      default_mode: auto
+    nb_code_prompt_show: Show the code
+    nb_code_prompt_hide: Hide the code
     html_static_path: [book/_static]
     html_css_files: [book.css]
     myst_heading_anchors: 2

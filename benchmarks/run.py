@@ -111,15 +111,16 @@ def main() -> None:
         "scale": [],
         "notebooks": {},
     }
-    expected = pd.read_csv(HERE / "instances" / "expected.csv")
+    # The slowest first, so that both cores stay busy to the end.
+    expected = pd.read_csv(HERE / "instances" / "expected.csv")[::-1]
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         races = pool.map(
             partial(race, limit=options.limit), expected.instance, expected.weighting, expected.kind
         )
         for (name, _, kind, best), rows in zip(expected.to_numpy(), races, strict=True):
             known = {"instance": name, "kind": kind, "reference": None if pd.isna(best) else best}
-            results["instances"] += [known | row for row in rows]
-            print(pd.DataFrame(rows).assign(instance=name), flush=True)
+            results["instances"][:0] = [known | row for row in rows]
+            print(pd.DataFrame(rows).assign(instance=name).to_string(), flush=True)
     for size in SIZES:
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
             results["scale"].append(pool.submit(scale.measure, *size).result())

@@ -11,9 +11,9 @@ from .cells import Dialect, Labels, find_columns, fold, refuse
 from .encoding import Column
 from .errors import listed, quoted, warn
 from .policy import MISSING, Policy, Rule
-from .program import SLACK
 
 _REASONS = 3
+_ROUNDING = 1e-9  # 0.35 × 20 must count as 7
 
 
 class _Batch(NamedTuple):
@@ -153,8 +153,8 @@ def decide(
 
 def _places(policy: Policy, t: int, n: int) -> tuple[int, int]:
     """The fewest and the most of n applicants that stage t may pass."""
-    fewest = math.ceil(max(rule.min_rate for rule in policy.stages[t:]) * n - SLACK)
-    most = math.floor(policy.stages[t].max_rate * n + SLACK)
+    fewest = math.ceil(max(rule.min_rate for rule in policy.stages[t:]) * n - _ROUNDING)
+    most = math.floor(policy.stages[t].max_rate * n + _ROUNDING)
     if fewest > most:
         raise ValueError(
             f"No whole number out of {n} applicants is within the rates of stage {t + 1}. "

@@ -129,10 +129,8 @@ def _read_workbook(data: bytes, names: set[str], sheet: str | None) -> pd.DataFr
     return _below_header(grid.iloc[headers[best[0]][1] :])
 
 
-def _read_text(text: str, names: set[str]) -> Sheet:
-    text = re.sub(r"\r+\n|\r", "\n", text).rstrip("\x1a")  # DOS ends a file with Ctrl-Z
-    if "\0" in text:
-        raise ValueError("It is not a CSV, TSV, Excel or Parquet file.")
+def _from_header_on(text: str, names: set[str]) -> tuple[str, str, int, list[list[str]]]:
+    """The text from its header on, its delimiter, the lines skipped, and its first rows."""
     delimiters = _DELIMITERS
     if declared := re.match(r'"?sep=(.)"?[,;\t ]*\n', text, re.IGNORECASE):
         delimiters, text = declared[1], text[declared.end() :]
@@ -149,10 +147,18 @@ def _read_text(text: str, names: set[str]) -> Sheet:
     delimiter = max(found, key=lambda mark: (found[mark][0], len(heads[mark][found[mark][1]])))
     start = found[delimiter][1]
     body = text[sum(len(line) + 1 for line in lines[:start]) :]
+    return body, delimiter, start, [row for row in heads[delimiter][start:] if row]
+
+
+def _read_text(text: str, names: set[str]) -> Sheet:
+    text = re.sub(r"\r+\n|\r", "\n", text).rstrip("\x1a")  # DOS ends a file with Ctrl-Z
+    if "\0" in text:
+        raise ValueError("It is not a CSV, TSV, Excel or Parquet file.")
+    body, delimiter, start, first_rows = _from_header_on(text, names)
     _check_rows(body.count("\n") - 1)
     if not body.strip():
         raise ValueError("It is empty.")
-    header, *rows = [row for row in heads[delimiter][start:] if row] or [[]]
+    header, *rows = first_rows or [[]]
     if rows and all(len(row) == len(header) + 1 for row in rows) and any(row[-1] for row in rows):
         numbered = all(row[0] == str(number) for number, row in enumerate(rows, 1))
         if numbered:  # R's write.table has no header cell above its row numbers
@@ -169,6 +175,7 @@ def _read_text(text: str, names: set[str]) -> Sheet:
             na_filter=False,
             skip_blank_lines=False,
             skipinitialspace=True,
+            low_memory=False,
         )
     except pd.errors.ParserError as error:
         if long := re.search(r"in line (\d+), saw", str(error)):
@@ -193,9 +200,8 @@ def _check_quotes(grid: pd.DataFrame, delimiter: str) -> None:
     """Two stray quotation marks turn every row between them into one cell."""
     for _, cells in grid.items():
         lines = cells[cells.str.contains("\n")]
-        swallowed = lines.str.count(re.escape(delimiter)) >= max(
-            2, grid.shape[1] - 2
-        ) * lines.str.count("\n")
+        per_line = lines.str.count(re.escape(delimiter)) / lines.str.count("\n")
+        swallowed = per_line >= max(2, grid.shape[1] - 2)
         if swallowed.any():
             raise ValueError(
                 f"A quotation mark in row {swallowed.idxmax() + 1} is closed only in a later row, "

@@ -37,9 +37,7 @@ class FairSelector(BaseEstimator):
         random_state: The search's seed. None draws a fresh one.
         confidence: For ``"stable"``: how often all limits must hold on new applicants.
 
-    Attributes:
-        policy_: The fitted :class:`Policy`.
-        solution_: Its status, precision, bound, unfairness and rates, and the seconds taken.
+    After :meth:`fit`, ``policy_`` is the :class:`Policy`, and ``solution_`` holds its figures.
 
     Example:
         >>> from fairfunnel.paper.synthetic import Synthetic

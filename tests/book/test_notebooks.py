@@ -105,6 +105,7 @@ def test_the_readmes_headline_figures_are_the_notebooks():
         "| {logged_precision} | {logged_gap} |",
         "| {rival_precision} | {rival_gap} |",
         "| {stable_precision} | {stable_gap} |",
-        "{claims} claims that we checked, {reproduced} reproduce, {in_direction} reproduce in direction, and {not_reproduced} do not",
+        "{claims} claims that we checked, {reproduced} reproduce,",
+        "{in_direction} reproduce in direction, and {not_reproduced} do not",
     ):
         assert sentence.format(**figures) in readme

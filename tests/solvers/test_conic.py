@@ -152,3 +152,10 @@ def test_an_outlier_that_makes_epsilon_coarse_voids_the_proof():
     with pytest.warns(UserWarning, match="too coarse"):
         solution = paper(funnel, solver="scip", time_limit=20).fit(log).solution_
     assert (solution.status, solution.bound) == ("feasible", 1)
+
+
+def test_scip_survives_a_large_model():
+    """With its NLP solver enabled, SCIP corrupts memory on this log and ends the process."""
+    log, funnel = instance("adult-1000-stagewise")
+    program = paper(funnel, weighting="stagewise")._program(log)[1]
+    assert not scip.solve(program, Clock(22), 0).proven

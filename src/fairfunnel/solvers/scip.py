@@ -19,6 +19,8 @@ def solve(program: Program, clock: Clock, seed: int) -> Answer:
     model.setParam("randomization/randomseedshift", seed % 2**31)
     model.setParam("limits/time", min(clock.remaining, 1e20))
     model.setParam("misc/catchctrlc", False)
+    # Cuts alone solve the cone. The bundled NLP solver adds only heuristics, and can crash.
+    model.setParam("nlp/disable", True)
     clock.wait_for(model.optimizeNogil, model.interruptSolve, "SCIP")
     status = model.getStatus()
     clock.cut_short = status == "timelimit"
