@@ -10,11 +10,11 @@ from itertools import pairwise
 import highspy
 import numpy as np
 
-from fairfunnel.fairness import ordered_pairs
-from fairfunnel.program import Answer, Program
+from fairfunnel.logs.subgroups import ordered_pairs
 from fairfunnel.progress import Clock
-from fairfunnel.solvers.conic import constants, off_the_boundary
 from fairfunnel.solvers.sweep import first_rules
+from fairfunnel.theorem.conic import constants, off_the_boundary
+from fairfunnel.theorem.program import Answer, Program
 
 
 def solve(program: Program, clock: Clock) -> Answer:

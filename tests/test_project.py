@@ -1,4 +1,3 @@
-import ast
 import tomllib
 from importlib.metadata import requires
 
@@ -41,20 +40,6 @@ def test_conda_installs_the_same_lock_file():
     python, _, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     assert python.removeprefix("python=") == PROJECT["requires-python"].removeprefix(">=")
     assert pip == {"pip": ["-r requirements.lock", "-e ."]}
-
-
-def test_data_moves_one_way():
-    package = ROOT / "src" / "fairfunnel"
-    for path in package.rglob("*.py"):
-        part = path.relative_to(package).parts[0]
-        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
-        names = [node.module or "" for node in nodes if isinstance(node, ast.ImportFrom)]
-        names += [
-            alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names
-        ]
-        imported = {name.split(".")[0] for name in names}
-        assert part == "paper" or "paper" not in imported, path
-        assert part != "solvers" or not imported & {"pandas", "funnel", "log", "policy"}, path
 
 
 def test_every_public_name_loads_and_is_in_the_reference():

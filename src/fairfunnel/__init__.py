@@ -4,12 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .diagnostics import diagnose
+    from .audits.diagnostics import diagnose
+    from .audits.evaluation import audit, cross_audit
     from .errors import NoPolicyError
-    from .evaluation import audit, cross_audit
     from .funnel import Funnel, Stage
+    from .logs.reading import read_log
     from .policy import Policy
-    from .reading import read_log
     from .selector import FairSelector
 
 __all__ = [
@@ -30,10 +30,10 @@ _HOMES = {
     "NoPolicyError": "errors",
     "Policy": "policy",
     "Stage": "funnel",
-    "audit": "evaluation",
-    "cross_audit": "evaluation",
-    "diagnose": "diagnostics",
-    "read_log": "reading",
+    "audit": "audits.evaluation",
+    "cross_audit": "audits.evaluation",
+    "diagnose": "audits.diagnostics",
+    "read_log": "logs.reading",
 }
 
 

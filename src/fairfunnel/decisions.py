@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .cells import Dialect, Labels, find_columns, fold, refuse
-from .encoding import Column
 from .errors import listed, quoted, warn
+from .logs.encoding import Column
 from .policy import MISSING, Policy, Rule
+from .tables.cells import Dialect, Labels, find_columns, fold, refuse
 
 _REASONS = 3
 _ROUNDING = 1e-9  # 0.35 × 20 must count as 7

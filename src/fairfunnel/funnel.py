@@ -6,11 +6,34 @@ from dataclasses import MISSING, dataclass, fields
 from itertools import permutations
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from .errors import MAX_STAGES, check_choice, check_number, quoted, suggestion, warn
-from .fairness import NOTIONS
-from .files import check_encoding, read_settings
+from .tables.files import check_encoding, read_settings
+
+
+class Notion(NamedTuple):
+    outcomes: tuple[int, ...] = ()  # one stratum for each; without any, one for each control level
+    relative: bool = False
+
+    def masses(self, whole: np.ndarray, good: np.ndarray) -> list[np.ndarray]:
+        """Of some weight and its qualified part, what counts toward each outcome's stratum."""
+        return [good if outcome else whole - good for outcome in self.outcomes] or [whole]
+
+    def limit(self, tolerance: float) -> tuple[float, float]:
+        """The ratio and the slack that keep unfairness within `tolerance`."""
+        return (1 - tolerance, 0.0) if self.relative else (1.0, tolerance)
+
+
+NOTIONS = {
+    "equal_opportunity": Notion(outcomes=(1,)),
+    "demographic_parity": Notion(),
+    "conditional_parity": Notion(),
+    "equalized_odds": Notion(outcomes=(1, 0)),
+    "disparate_impact": Notion(relative=True),
+}
 
 
 @dataclass(frozen=True)
@@ -130,6 +153,10 @@ class Funnel:
             return cls(stages=[Stage(**table) for table in tables], **settings)
         except ValueError as error:
             raise ValueError(f"Funnel file {quoted(Path(path).name)}: {error}") from None
+
+    @property
+    def notion(self) -> Notion:
+        return NOTIONS[self.fairness]
 
     @property
     def _groups(self) -> tuple[str, ...]:

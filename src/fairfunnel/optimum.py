@@ -1,15 +1,14 @@
 """The paper's method: the policy that is best on the weighted log."""
 
-from . import fairness
 from .errors import NoPolicyError, warn
 from .funnel import Funnel
-from .log import Log
+from .logs.log import Log
 from .obstacles import explain
 from .policy import Policy
-from .program import Answer, Program, limits_of
 from .progress import Clock
 from .solution import Solution
 from .solvers.margin import widen
+from .theorem.program import Answer, Program, limits_of, unfairness
 
 SOLVERS = ("native", "mosek", "scip")
 
@@ -33,9 +32,7 @@ def fit_optimum(
         status="optimal" if answer.proven else "feasible",
         precision=precision,
         bound=precision if answer.proven else max(precision, answer.bound),
-        unfairness=fairness.unfairness(
-            program.shares(-1, decisions[-1]), fairness.NOTIONS[log.funnel.fairness]
-        ),
+        unfairness=unfairness(program.shares(-1, decisions[-1]), log.funnel.notion),
         rates=tuple(program.rate(t, selected) for t, selected in enumerate(decisions)),
     )
 
@@ -54,7 +51,7 @@ def _solve(program: Program, solver: str, effort: float, seed: int, clock: Clock
         from .solvers import licensed
 
         answer = licensed.solve(program, clock, seed)
-    from .solvers.conic import resolves
+    from .theorem.conic import resolves
 
     if resolves(program):
         return answer

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .errors import MAX_STAGES, check_choice, check_number, printable, quoted
-from .files import read_settings, write_whole
+from .tables.files import read_settings, write_whole
 
 FORMAT = 1
 MISSING = "(missing)"

@@ -9,15 +9,16 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from .diagnostics import warn_of_unsupported
 from .errors import check_choice, check_number, listed
 from .funnel import Funnel
-from .log import Log, as_log
+from .inference.overlap import warn_of_unsupported
+from .logs.log import Log, as_log
+from .logs.weights import Weights, weigh
 from .optimum import SOLVERS, fit_optimum
-from .program import Program, build_program
 from .progress import Clock
 from .stable.fit import fit_stable
-from .weights import WEIGHTINGS, Weights, weigh
+from .theorem.program import Program, build_program
+from .theorem.weighting import WEIGHTINGS
 
 
 class FairSelector(BaseEstimator):
@@ -105,7 +106,7 @@ class FairSelector(BaseEstimator):
 
         Use it in a ``with`` block. Its ``writeTask`` saves it as ``.ptf`` or ``.cbf``.
         """
-        from .solvers.conic import constants, theorem
+        from .theorem.conic import constants, theorem
 
         self._check_options()
         program = self._program(log)[1]

@@ -8,10 +8,11 @@ from support import NOTIONS, WEIGHTINGS, instance, passes, random_funnel, recoun
 
 from fairfunnel import FairSelector, NoPolicyError
 from fairfunnel.paper.trials import check_against_fusion
-from fairfunnel.program import Answer
 from fairfunnel.progress import Clock
-from fairfunnel.solvers import conic, licensed, native, scip
+from fairfunnel.solvers import licensed, native, scip
 from fairfunnel.solvers.task import read_task, violation
+from fairfunnel.theorem import conic
+from fairfunnel.theorem.program import Answer
 
 
 def paper(funnel, **options):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..plots import (
+from ..audits.style import (
     BLUE,
     GREEN,
     GREY,

@@ -10,7 +10,7 @@ from sklearn.preprocessing import scale
 
 from ..errors import check_choice
 from ..funnel import Funnel
-from ..weights import logistic
+from ..numerics import logistic
 from . import DATA, published
 from .process import Sample, censor, logged_figures, paper_funnel, seed_from
 

@@ -5,7 +5,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..plots import BLUE, GREEN, GREY, INK, LIGHT, ORANGE, Figure, legend_below, panels, styled
+from ..audits.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    LIGHT,
+    ORANGE,
+    Figure,
+    legend_below,
+    panels,
+    styled,
+)
 from ..policy import Policy
 
 

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from ..log import as_log
-from ..weights import weigh
+from ..logs.log import as_log
+from ..logs.weights import weigh
 from .process import censor, paper_funnel
 
 # x1, x2: how many there are, and how many reach stage 2, are hired, and are hired and qualified.

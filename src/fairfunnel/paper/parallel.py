@@ -8,8 +8,8 @@ from typing import TypeVar
 from joblib import Parallel, delayed
 
 from ..errors import FunnelWarning
+from ..numerics import one_thread
 from ..progress import bar
-from ..weights import one_thread
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")

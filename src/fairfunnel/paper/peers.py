@@ -14,8 +14,9 @@ from sklearn.preprocessing import StandardScaler
 
 from ..errors import UndefinedFairnessError
 from ..funnel import Funnel
-from ..log import as_log
-from ..weights import logistic, weigh
+from ..logs.log import as_log
+from ..logs.weights import weigh
+from ..numerics import logistic
 
 Passing = Callable[[pd.DataFrame], np.ndarray]  # each row's chance of passing a rule
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ..funnel import Funnel
+from ..numerics import SLACK
 from ..policy import Policy
-from ..program import SLACK
 from .process import precision_and_gap
 
 FIGURES = (

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from ..diagnostics import Diagnostics
+from ..audits.diagnostics import Diagnostics
+from ..audits.evaluation import cross_audit
 from ..errors import NoPolicyError, UndefinedFairnessError, warn
-from ..evaluation import cross_audit
 from ..funnel import Funnel
 from ..selector import FairSelector
 

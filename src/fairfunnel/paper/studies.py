@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
+from ..audits.evaluation import audit, cross_audit
 from ..errors import NoPolicyError, UndefinedFairnessError
-from ..evaluation import audit, cross_audit
 from ..policy import Policy
 from ..selector import FairSelector
 from .parallel import run_all

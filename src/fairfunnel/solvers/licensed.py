@@ -2,9 +2,9 @@
 
 from mosek.fusion import AccSolutionStatus, Model, OptimizeError, ProblemStatus, SolutionStatus
 
-from ..program import Answer, Program
 from ..progress import Clock
-from .conic import TOLERANCE, constants, off_the_boundary, theorem
+from ..theorem.conic import TOLERANCE, constants, off_the_boundary, theorem
+from ..theorem.program import Answer, Program
 
 
 class LicenceError(RuntimeError):

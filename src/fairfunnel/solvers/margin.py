@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import nnls
 
-from ..program import Program
+from ..theorem.program import Program
 
 _LEVER = 1e3  # a long column for the offset, so that its size is all but free
 _NEAREST = 5_000

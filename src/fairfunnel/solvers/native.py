@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from ..program import SLACK, Answer, Program
+from ..numerics import SLACK
 from ..progress import Clock
+from ..theorem.program import Answer, Program
 from . import sweep
 from .search import search
 

@@ -4,9 +4,9 @@ import numpy as np
 import pyscipopt
 from scipy import sparse
 
-from ..program import Answer, Program
 from ..progress import Clock
-from .conic import TOLERANCE, constants, off_the_boundary, theorem
+from ..theorem.conic import TOLERANCE, constants, off_the_boundary, theorem
+from ..theorem.program import Answer, Program
 from .task import Task, read_task
 
 

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..program import SLACK, Answer, Program
+from ..numerics import SLACK, logistic
 from ..progress import Clock
-from ..weights import logistic
+from ..theorem.program import Answer, Program
 from .tally import CELLS, GOOD, WEIGHT, count, excess, inlined, limits_at, sort_together, tight
 
 _MOVES = 50_000  # for two stages at the default effort

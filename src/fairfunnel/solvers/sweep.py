@@ -12,8 +12,9 @@ import math
 
 import numpy as np
 
-from ..program import SLACK, Answer, Program
+from ..numerics import SLACK
 from ..progress import Clock
+from ..theorem.program import Answer, Program
 from .tally import (
     CELLS,
     GOOD,

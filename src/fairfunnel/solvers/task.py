@@ -8,8 +8,8 @@ import numpy as np
 from mosek.fusion import Model
 from scipy import sparse
 
-from ..program import Program
-from .conic import theorem
+from ..theorem.conic import theorem
+from ..theorem.program import Program
 
 
 class Task(NamedTuple):

@@ -7,15 +7,16 @@ from functools import partial
 import numpy as np
 
 from ..errors import NoPolicyError
-from ..estimates import comparable_pairs
 from ..funnel import Funnel
-from ..log import Log
+from ..inference.estimates import comparable_pairs
+from ..inference.population import complete
+from ..logs.log import Log
+from ..logs.weights import Weights
+from ..numerics import one_thread
 from ..obstacles import explain
 from ..policy import Policy
-from ..population import complete
 from ..progress import Clock
 from ..solution import Solution
-from ..weights import Weights, one_thread
 from .family import Family, Space, family_for
 from .judge import INFEASIBLE, Judge
 

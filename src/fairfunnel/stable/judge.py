@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, ndtr
 
-from ..estimates import Estimate, Estimator
 from ..funnel import Funnel
-from ..log import Log
-from ..population import Population
-from ..program import SLACK
+from ..inference.estimates import Estimate, Estimator
+from ..inference.population import Population
+from ..logs.log import Log
+from ..numerics import SLACK
 from .family import Family
 from .shrinkage import sensitivities, shrink
 

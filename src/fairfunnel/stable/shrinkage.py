@@ -12,10 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from ..estimates import Estimate
-from ..fairness import NOTIONS
-from ..log import Log
-from ..population import Population
+from ..inference.estimates import Estimate
+from ..inference.population import Population
+from ..logs.log import Log
 
 _PROXY_DOUBT = 1.4  # a feature's shift within a stratum may differ by this times its overall shift
 _LEAST_DOUBT = 0.025  # in a share of one half, whatever the rule
@@ -40,7 +39,7 @@ def group_shifts(log: Log, population: Population, rows: np.ndarray, x: np.ndarr
         expit(population.logit[rows]),
     )
     group, groups = population.group[owner], len(log.group.names)
-    if NOTIONS[log.funnel.fairness].outcomes:
+    if log.funnel.notion.outcomes:
         strata = [mass * chance, mass * (1 - chance)]
     else:
         strata = [

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from fairfunnel import FairSelector, Stage, audit, read_log
-from fairfunnel import log as log_module
 from fairfunnel.errors import FunnelWarning
-from fairfunnel.log import as_log
+from fairfunnel.logs import log as log_module
+from fairfunnel.logs.log import as_log
 from fairfunnel.paper.synthetic import Synthetic
 
 FUNNEL = Synthetic(known=True).funnel(0.1)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .cells import Dialect, Labels, find_columns, holds_numbers, may_be_missing, refuse
+from ..errors import MAX_GROUPS, MAX_LEVELS, MAX_ROWS, listed, quoted, warn
+from ..funnel import Funnel
+from ..tables.cells import Dialect, Labels, find_columns, holds_numbers, may_be_missing, refuse
 from .encoding import Column, Encoding, encode_features
-from .errors import MAX_GROUPS, MAX_LEVELS, MAX_ROWS, listed, quoted, warn
-from .funnel import Funnel
 
 SMALL_GROUP = 30
 

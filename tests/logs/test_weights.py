@@ -7,11 +7,13 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from support import plain_unfairness, random_funnel
 
-from fairfunnel import FairSelector, audit, diagnose, fairness
+from fairfunnel import FairSelector, audit, diagnose
 from fairfunnel.errors import FunnelWarning
-from fairfunnel.log import as_log
+from fairfunnel.logs.log import as_log
+from fairfunnel.logs.weights import weigh
 from fairfunnel.paper.synthetic import Synthetic
-from fairfunnel.weights import stage_weights, weigh
+from fairfunnel.theorem.program import unfairness
+from fairfunnel.theorem.weighting import stage_weights
 
 FUNNEL = Synthetic().funnel()
 
@@ -23,7 +25,7 @@ def test_weighted_estimates_converge_to_the_population():
         program = FairSelector(funnel, method="paper", weighting=weighting)._program(log)[1]
         chosen = (full.x10 + full.x20 > 1).to_numpy()
         seen = chosen[program.order[: program.rows[-1]]]
-        gap = fairness.unfairness(program.shares(-1, seen), fairness.NOTIONS[funnel.fairness])
+        gap = unfairness(program.shares(-1, seen), funnel.notion)
         truth = (
             full.y[chosen].mean(),
             chosen.mean(),

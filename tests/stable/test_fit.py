@@ -6,7 +6,7 @@ from sklearn.linear_model import LogisticRegression
 from support import NOTIONS, passes, plain_unfairness, random_funnel
 
 from fairfunnel import FairSelector, NoPolicyError
-from fairfunnel.outcome import _newton
+from fairfunnel.inference.outcome import _newton
 from fairfunnel.paper.datasets import Semisynthetic
 from fairfunnel.paper.synthetic import Synthetic
 from fairfunnel.paper.trials import design, run_trials

@@ -9,48 +9,23 @@ That is linear in the decisions, so no solver needs to know which notion it is s
 """
 
 from itertools import permutations
-from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .errors import UndefinedFairnessError, listed, quoted, warn
-
-if TYPE_CHECKING:
-    from .log import Log
+from ..errors import UndefinedFairnessError, listed, quoted, warn
+from .log import Log
 
 
-class Notion(NamedTuple):
-    outcomes: tuple[int, ...] = ()  # one stratum for each; without any, one for each control level
-    relative: bool = False
-
-    def masses(self, whole: np.ndarray, good: np.ndarray) -> list[np.ndarray]:
-        """Of some weight and its qualified part, what counts toward each outcome's stratum."""
-        return [good if outcome else whole - good for outcome in self.outcomes] or [whole]
-
-    def limit(self, tolerance: float) -> tuple[float, float]:
-        """The ratio and the slack that keep unfairness within `tolerance`."""
-        return (1 - tolerance, 0.0) if self.relative else (1.0, tolerance)
-
-
-NOTIONS = {
-    "equal_opportunity": Notion(outcomes=(1,)),
-    "demographic_parity": Notion(),
-    "conditional_parity": Notion(),
-    "equalized_odds": Notion(outcomes=(1, 0)),
-    "disparate_impact": Notion(relative=True),
-}
-
-
-def grid(log: "Log") -> tuple[int, int]:
+def grid(log: Log) -> tuple[int, int]:
     """How many strata and groups there are."""
-    outcomes = NOTIONS[log.funnel.fairness].outcomes
+    outcomes = log.funnel.notion.outcomes
     return len(outcomes) or len(log.control.names), len(log.group.names)
 
 
-def cells(log: "Log") -> np.ndarray:
+def cells(log: Log) -> np.ndarray:
     """Each applicant's flat position in the grid, or -1 for one who is in no cell."""
     stratum = log.control.codes
-    if outcomes := NOTIONS[log.funnel.fairness].outcomes:
+    if outcomes := log.funnel.notion.outcomes:
         stratum = np.full(len(stratum), -1)
         for position, outcome in enumerate(outcomes):
             stratum[log.outcome == outcome] = position
@@ -67,11 +42,11 @@ def ordered_pairs(present: np.ndarray) -> list[tuple[int, int]]:
     ]
 
 
-def check_cells(log: "Log", present: np.ndarray, required: bool) -> None:
+def check_cells(log: Log, present: np.ndarray, required: bool) -> None:
     """Warn of the empty cells that comparisons skip, or refuse if a `required` limit is void."""
     if present.all():
         return
-    funnel, outcomes = log.funnel, NOTIONS[log.funnel.fairness].outcomes
+    funnel, outcomes = log.funnel, log.funnel.notion.outcomes
     gaps = []
     for stratum in np.flatnonzero(~present.all(axis=1)):
         absent = listed(np.array(log.group.names)[~present[stratum]])
@@ -91,14 +66,3 @@ def check_cells(log: "Log", present: np.ndarray, required: bool) -> None:
             f"{cause}, so {funnel.fairness} is undefined. Change the notion, or set tolerance = 1."
         )
     warn(f"{cause}, and is skipped there when {funnel.fairness} is measured.")
-
-
-def unfairness(shares: np.ndarray, notion: Notion) -> float:
-    """The worst gap between two groups of one stratum. NaN shares are skipped."""
-    gaps = []
-    for stratum in shares:
-        known = stratum[~np.isnan(stratum)]
-        if len(known) >= 2:
-            low, high = known.min(), known.max()
-            gaps.append((high - low) / high if notion.relative and high > 0 else high - low)
-    return float(max(gaps, default=np.nan))

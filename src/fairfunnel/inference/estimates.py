@@ -10,9 +10,9 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit
 
-from . import fairness
-from .errors import listed, warn
-from .log import Log
+from ..errors import listed, warn
+from ..logs import subgroups
+from ..logs.log import Log
 from .population import Population
 
 FEWEST = 10  # applicants in a cell that can be compared
@@ -61,7 +61,7 @@ class Estimator:
 
     def __init__(self, log: Log, population: Population, pairs: np.ndarray) -> None:
         self.population, self.pairs = population, pairs
-        self.notion = fairness.NOTIONS[log.funnel.fairness]
+        self.notion = log.funnel.notion
         everyone = np.zeros(len(population.group), dtype=int)
         self.rate = Shares(population, population.weight, everyone, 1)
         self.qualified = _summing(population.owner, population.good, len(everyone))
@@ -106,16 +106,12 @@ class Estimator:
 
 def comparable_pairs(log: Log, required: bool) -> np.ndarray:
     """The ordered pairs of cells that the log can compare. Warns of the cells that it cannot."""
-    strata, groups = fairness.grid(log)
-    sizes = np.bincount(fairness.cells(log) + 1, minlength=strata * groups + 1)[1:].reshape(
+    strata, groups = subgroups.grid(log)
+    sizes = np.bincount(subgroups.cells(log) + 1, minlength=strata * groups + 1)[1:].reshape(
         strata, groups
     )
-    fairness.check_cells(log, sizes > 0, required)
-    members = (
-        np.bincount(log.group.codes + 1)[1:]
-        if fairness.NOTIONS[log.funnel.fairness].outcomes
-        else sizes
-    )
+    subgroups.check_cells(log, sizes > 0, required)
+    members = np.bincount(log.group.codes + 1)[1:] if log.funnel.notion.outcomes else sizes
     present = (sizes > 0) & (members >= FEWEST)
     if not (present.sum(axis=1) >= 2).any():
         present = sizes > 0
@@ -125,4 +121,4 @@ def comparable_pairs(log: Log, required: bool) -> np.ndarray:
             f"Group {listed(np.array(log.group.names)[tiny.any(axis=0)])} has under {FEWEST} "
             f"applicants{where}. That is too small to measure, so the comparison leaves it out."
         )
-    return np.array(fairness.ordered_pairs(present), dtype=int).reshape(-1, 2)
+    return np.array(subgroups.ordered_pairs(present), dtype=int).reshape(-1, 2)

@@ -4,18 +4,15 @@ import csv
 import io
 import re
 from collections.abc import Collection, Sequence
-from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .cells import Labels, find_columns, fold, fold_header, holds_numbers
-from .errors import MAX_ROWS, listed, quoted
+from ..errors import MAX_ROWS, listed, quoted
+from .cells import fold, fold_header
 from .files import decode
-from .funnel import Funnel
-from .log import check_funnel, clean, encode
 
 _HEADER_WITHIN = 100  # rows
 _DELIMITERS = ",;\t|"
@@ -26,54 +23,6 @@ class Sheet(NamedTuple):
 
     table: pd.DataFrame
     delimiter: str = ","
-
-
-def read_log(path: str | PathLike[str], funnel: Funnel) -> pd.DataFrame:
-    """Read a CSV, TSV, Excel or Parquet log, and check it against the funnel.
-
-    Returns:
-        The rows in file order. The funnel's columns have its spelling of their names, and hold
-        clean numbers and labels. Other columns are as in the file.
-
-    Raises:
-        ValueError: The file is ambiguous or cannot be right. The message names the column, the
-            first rows as a spreadsheet numbers them, and the cause.
-
-    Example:
-        >>> from fairfunnel.paper.hiring import FUNNEL_FILE, LOG_FILE
-        >>> read_log(LOG_FILE, Funnel.load(FUNNEL_FILE)).shape
-        (3000, 12)
-    """
-    check_funnel(funnel)
-    table, delimiter = read_sheet(Path(path), funnel._columns, funnel.encoding, funnel.sheet)
-    columns = clean(table, funnel, point_may_group=delimiter == ";")
-    encode(columns, funnel)  # for its checks, so that a bad log is refused here and now
-    # Columns in the user's own two words keep them, or a second reading could flip their meaning.
-    worded = [stage.passed for stage in funnel.stages if stage.pass_value is not None]
-    worded += [funnel.outcome] if funnel.good_outcome is not None else []
-    positions = find_columns(pd.DataFrame([range(table.shape[1])], columns=table.columns), columns)
-    headers = list(table.columns)
-    for name, column in columns.items():
-        position = int(positions[name].iloc[0])
-        headers[position] = name
-        if isinstance(column, Labels):
-            table.isetitem(position, _label_column(column, name, funnel))
-        elif name in worded:
-            table.isetitem(position, table.iloc[:, position].where(~np.isnan(column)))
-        else:
-            table.isetitem(position, column)
-    return table.set_axis(headers, axis=1).reset_index(drop=True)
-
-
-def _label_column(labels: Labels, name: str, funnel: Funnel) -> object:
-    """Text, except that a group coded 0 and 1 stays numeric, as pandas would have read it."""
-    if name not in funnel._features and all(
-        re.fullmatch(r"0|[1-9]\d{0,8}", n) for n in labels.names
-    ):
-        return np.array([*map(float, labels.names), np.nan])[labels.codes]
-    levels = pd.Categorical.from_codes(labels.codes, labels.names)
-    text = levels.astype("str")
-    return levels if holds_numbers(pd.Series(text)) else text
 
 
 def read_sheet(

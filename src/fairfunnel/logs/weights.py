@@ -1,21 +1,17 @@
 """Propensities, and the inverse probability weights that undo the old funnel's selection."""
 
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
-from sklearn.linear_model import LogisticRegression
 from sklearn.preprocessing import StandardScaler
-from threadpoolctl import ThreadpoolController
 
-from .errors import check_number, warn
+from ..errors import check_number, warn
+from ..numerics import logistic, one_thread
 from .log import Log
 
-WEIGHTINGS = ("stagewise", "paper", "none")
 _LEAST_FITTED = 1e-6  # a tree may give a chance of 0 to someone who passed
 _LEAST_CHANCE = 1e-100  # keeps a weight, and its square, finite
 
@@ -61,33 +57,6 @@ def weigh(log: Log, model: Any = None, max_weight: float | None = None) -> Weigh
     if weights.touched:
         warn(f"max_weight = {cap:g} clipped the weights of {weights.touched:,} applicants.")
     return weights
-
-
-def stage_weights(weights: Weights, weighting: str) -> np.ndarray:
-    """For each stage, the weights with which it measures its rate. 0 leaves a row out."""
-    labelled = weights.reach[-1] > 0
-    stages = len(weights.reach) - 2
-    if weighting == "none":
-        return np.tile(labelled.astype(float), (stages, 1))
-    earlier = (
-        weights.reach[1:stages] * labelled if weighting == "paper" else weights.reach[: stages - 1]
-    )
-    return np.vstack([earlier, weights.reach[-1]])
-
-
-def logistic() -> LogisticRegression:
-    """Logistic regression, converged tightly so that every machine finds the same fit."""
-    return LogisticRegression(C=1.0, solver="newton-cholesky", tol=1e-10, max_iter=200)
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-def one_thread() -> AbstractContextManager[object]:
-    """BLAS adds up in another order with more threads, and gains little on matrices this narrow."""
-    return _thread_pools().limit(limits=1, user_api="blas")
 
 
 def known_at(log: Log, t: int, rows: np.ndarray) -> pd.DataFrame:

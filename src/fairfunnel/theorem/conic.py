@@ -6,8 +6,8 @@ import numpy as np
 from mosek.fusion import Domain, Expr, Matrix, Model, ObjectiveSense
 from scipy import sparse
 
-from ..fairness import ordered_pairs
-from ..program import Program
+from ..logs.subgroups import ordered_pairs
+from .program import Program
 
 TOLERANCE = 1e-7  # how far solvers may leave a binary from 0 or 1, and a row from its bound
 _EPSILON_OVER_M = 1e-5  # far above TOLERANCE, or an almost-zero binary could open a big-M row

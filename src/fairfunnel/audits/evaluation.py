@@ -1,24 +1,23 @@
 """What a policy, or the logged funnel, does on all applicants, and how sure that is."""
 
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtri
 from sklearn.base import clone
 
-from .diagnostics import warn_of_unsupported
-from .errors import FunnelWarning, check_number
-from .estimates import Estimate, Estimator, comparable_pairs
-from .funnel import Funnel
-from .log import Log, as_log
-from .policy import Policy
-from .population import complete
-from .weights import Weights, one_thread, weigh
-
-if TYPE_CHECKING:
-    from .selector import FairSelector
+from ..errors import FunnelWarning, check_number
+from ..funnel import Funnel
+from ..inference.estimates import Estimate, Estimator, comparable_pairs
+from ..inference.overlap import warn_of_unsupported
+from ..inference.population import complete
+from ..logs.log import Log, as_log
+from ..logs.weights import Weights, weigh
+from ..numerics import one_thread
+from ..policy import Policy
+from ..selector import FairSelector
 
 _ROWS = 30_000  # an audit measures one policy, so it can afford more draws than a fit
 
@@ -67,7 +66,7 @@ def audit(
 
 
 def cross_audit(
-    log: pd.DataFrame, selector: "FairSelector", folds: int = 5, confidence: float = 0.9
+    log: pd.DataFrame, selector: FairSelector, folds: int = 5, confidence: float = 0.9
 ) -> pd.DataFrame:
     """Audit the fitting procedure: each applicant meets a policy that was fitted without them.
 

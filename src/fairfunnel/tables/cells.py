@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .errors import listed, quoted, suggestion
+from ..errors import listed, quoted, suggestion
 
 # Never a label. The second set may be one: NA is also North America.
 _MISSING = {"", ".", "nan", "null", "<na>", "\\n", "nat", "(null)", "<null>", "[null]"}

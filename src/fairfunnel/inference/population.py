@@ -13,9 +13,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit
 
-from .log import Log
+from ..logs.log import Log
+from ..logs.weights import Weights
 from .outcome import fit_outcome
-from .weights import Weights
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,10 @@
-"""One look for every figure, and the diagnostics' own. matplotlib comes with the `book` extra."""
+"""One look for every figure. matplotlib comes with the `book` extra."""
 
 from collections.abc import Callable
 from functools import wraps
-from typing import TYPE_CHECKING, Any, ParamSpec
+from typing import Any, ParamSpec
 
-import numpy as np
-
-from .errors import printable
+from ..errors import printable
 
 try:
     from matplotlib import pyplot as plt
@@ -14,8 +12,6 @@ try:
 except ImportError:
     raise ImportError("Plots need matplotlib: pip install matplotlib") from None
 
-if TYPE_CHECKING:
-    from .diagnostics import Diagnostics
 
 # Okabe and Ito's colours, which stay distinct under colour blindness.
 BLUE, ORANGE, GREEN, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9"
@@ -33,7 +29,6 @@ _STYLE: dict[Any, Any] = {
     "lines.markersize": 5.5,
     "errorbar.capsize": 2,
 }
-_MOST_FEATURES = 8
 
 Arguments = ParamSpec("Arguments")
 
@@ -68,29 +63,3 @@ def literal(label: object) -> str:
     """A user's label, short, and with its dollar signs kept from starting mathtext."""
     text = printable(str(label))
     return (text if len(text) <= 28 else text[:27] + "…").replace("$", r"\$")
-
-
-@styled
-def diagnostics_figure(found: "Diagnostics") -> Figure:
-    figure, rows = panels(len(found.stages), 2, 0.5 + 2.1 * len(found.stages), squeeze=False)
-    for stage, (left, right) in zip(found.stages.index, rows, strict=True):
-        overlap, bins = found.overlap.loc[stage], np.linspace(0, 1, 26)
-        left.hist(overlap.propensity[~overlap.passed], bins, color=LIGHT, label="rejected")
-        left.hist(
-            overlap.propensity[overlap.passed], bins, color=INK, histtype="step", label="passed"
-        )
-        left.set(title=f"Stage {stage}: overlap", xlabel="Chance of passing", ylabel="Applicants")
-        balance = (
-            found.balance.loc[stage]
-            .sort_values("before", key=abs, kind="stable")
-            .tail(_MOST_FEATURES)
-        )
-        places = range(len(balance))
-        right.axvspan(-0.1, 0.1, color="#EEEEEE")
-        right.plot(balance.before, places, "o", color=ORANGE, label="before weighting")
-        right.plot(balance.after, places, "D", color=BLUE, markersize=4.5, label="after weighting")
-        right.set_yticks(places, [literal(name) for name in balance.index])
-        right.set(
-            title=f"Stage {stage}: balance", xlabel="Passed minus reached, in SDs", ymargin=0.12
-        )
-    return legend_below(figure)

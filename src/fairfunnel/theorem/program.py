@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import fairness
-from .funnel import Funnel
-from .log import Log
-from .weights import Weights, stage_weights
+from ..funnel import Funnel, Notion
+from ..logs import subgroups
+from ..logs.log import Log
+from ..logs.weights import Weights
+from ..numerics import SLACK
+from .weighting import stage_weights
 
-SLACK = 1e-9  # a limit holds if it is broken by no more than rounding
 _GRID = 2.0**50  # multiples of 1/_GRID add up exactly, in any order
 
 
@@ -19,7 +20,7 @@ class Program(NamedTuple):
 
     Rows are sorted so that stage t decides on the first `rows[t]`, from the first `widths[t]`
     features. Each stage keeps `weight[t] @ g[t]` within its rates, keeps the cells' shares fair as
-    `fairness` describes, and rejects whom the stage before it rejects.
+    `logs.subgroups` describes, and rejects whom the stage before it rejects.
     """
 
     x: np.ndarray  # feature, row
@@ -76,14 +77,14 @@ class Answer(NamedTuple):
 
 
 def build_program(log: Log, weights: Weights, weighting: str) -> Program:
-    notion = fairness.NOTIONS[log.funnel.fairness]
+    notion = log.funnel.notion
     by_stage = stage_weights(weights, weighting)
     stages_deciding = (by_stage > 0).sum(axis=0)
     order = np.argsort(-stages_deciding, kind="stable")[: np.count_nonzero(stages_deciding)]
     by_stage = by_stage[:, order]
-    cell = fairness.cells(log)[order]
+    cell = subgroups.cells(log)[order]
     in_cell, cell = cell >= 0, np.maximum(cell, 0)
-    strata, groups = fairness.grid(log)
+    strata, groups = subgroups.grid(log)
     share, present = np.empty_like(by_stage), np.empty((log.stages, strata, groups), dtype=bool)
     for t, tolerance in enumerate(log.funnel._tolerances):
         # A notion that needs the outcome is measured with the last stage's weights, at any stage.
@@ -92,7 +93,7 @@ def build_program(log: Log, weights: Weights, weighting: str) -> Program:
         present[t] = (total > 0).reshape(strata, groups)
         share[t] = _on_grid(mass / np.where(total > 0, total, 1)[cell])
         if tolerance < 1 or t == log.stages - 1:
-            fairness.check_cells(log, present[t], required=tolerance < 1)
+            subgroups.check_cells(log, present[t], required=tolerance < 1)
     weight = _on_grid(by_stage / by_stage.sum(axis=1, keepdims=True))
     return Program(
         x=np.ascontiguousarray(log.encoding.standardise(log.values[order]).T),
@@ -109,10 +110,21 @@ def build_program(log: Log, weights: Weights, weighting: str) -> Program:
 
 
 def limits_of(funnel: Funnel) -> np.ndarray:
-    notion = fairness.NOTIONS[funnel.fairness]
+    notion = funnel.notion
     pairs = zip(funnel.stages, funnel._tolerances, strict=True)
     return np.array([(s.min_rate, s.max_rate, *notion.limit(eta)) for s, eta in pairs], dtype=float)
 
 
 def _on_grid(fractions: np.ndarray) -> np.ndarray:
     return np.rint(fractions * _GRID) / _GRID
+
+
+def unfairness(shares: np.ndarray, notion: Notion) -> float:
+    """The worst gap between two groups of one stratum. NaN shares are skipped."""
+    gaps = []
+    for stratum in shares:
+        known = stratum[~np.isnan(stratum)]
+        if len(known) >= 2:
+            low, high = known.min(), known.max()
+            gaps.append((high - low) / high if notion.relative and high > 0 else high - low)
+    return float(max(gaps, default=np.nan))

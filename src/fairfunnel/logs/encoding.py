@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .cells import Labels, fold
-from .errors import MAX_CELLS, MAX_ENCODED_FEATURES, quoted
-from .funnel import Funnel
-from .policy import MISSING, Policy, Rule
+from ..errors import MAX_CELLS, MAX_ENCODED_FEATURES, quoted
+from ..funnel import Funnel
+from ..policy import MISSING, Policy, Rule
+from ..tables.cells import Labels, fold
 
 Column = np.ndarray | Labels
 

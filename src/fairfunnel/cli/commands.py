@@ -8,18 +8,19 @@ from typing import Any
 
 import pandas as pd
 
-from .errors import quoted
-from .files import check_output
-from .funnel import Funnel
-from .policy import Policy
-from .reading import read_log, read_sheet
+from ..errors import quoted
+from ..funnel import Funnel
+from ..logs.reading import read_log
+from ..policy import Policy
+from ..tables.files import check_output
+from ..tables.reading import read_sheet
 
 Result = tuple[dict[str, Any], str]
 _OPTIMISTIC = "On the log that a policy was fitted to, its figures are optimistic."
 
 
 def fit(options: Namespace) -> Result:
-    from .selector import FairSelector
+    from ..selector import FairSelector
 
     check_output(options.out, [options.log, options.spec])
     funnel = Funnel.load(options.spec)
@@ -46,9 +47,9 @@ def fit(options: Namespace) -> Result:
 
 
 def audit(options: Namespace) -> Result:
-    from . import evaluation
-    from .diagnostics import diagnose
-    from .selector import FairSelector
+    from ..audits import evaluation
+    from ..audits.diagnostics import diagnose
+    from ..selector import FairSelector
 
     funnel, weighting = Funnel.load(options.spec), _weighting(options)
     policy = Policy.load(options.policy) if options.policy else None
@@ -77,8 +78,8 @@ def audit(options: Namespace) -> Result:
 
 
 def apply(options: Namespace) -> Result:
-    from .decisions import decide, feature_columns
-    from .writing import write_csv
+    from ..decisions import decide, feature_columns
+    from ..tables.writing import write_csv
 
     check_output(options.out, [options.policy, options.applicants])
     policy = Policy.load(options.policy)

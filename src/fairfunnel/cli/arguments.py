@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from .errors import FunnelWarning, NoPolicyError, printable, quoted
+from ..errors import FunnelWarning, NoPolicyError, printable, quoted
 
 
 class _Parser(argparse.ArgumentParser):

@@ -1,0 +1,5 @@
+"""The `fairfunnel` command."""
+
+from .arguments import main
+
+__all__ = ["main"]

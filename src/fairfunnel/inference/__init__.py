@@ -1,0 +1,1 @@
+"""What a log implies about everyone: fitted models, estimates and their errors."""

@@ -1,0 +1,1 @@
+"""A table checked against a funnel, then encoded and weighted once."""

@@ -1,0 +1,1 @@
+"""The paper's method alone: its weightings, its program as arrays, and its Fusion model."""
