@@ -80,7 +80,7 @@ def _add_stage(highs: highspy.Highs, program: Program, t: int, epsilon: float) -
     highs.addConstr(low <= (selected * np.bincount(point, program.weight[t, :n])).sum() <= high)
     if ratio > 0 and slack < 1:
         for a, b in ordered_pairs(program.present[t]):
-            side = ratio * (program.cell[:n] == a) - (program.cell[:n] == b)
+            side = ratio * (program.subgroup[:n] == a) - (program.subgroup[:n] == b)
             highs.addConstr(
                 (selected * np.bincount(point, side * program.share[t, :n])).sum() <= slack
             )

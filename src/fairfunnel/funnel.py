@@ -159,26 +159,30 @@ class Funnel:
         return NOTIONS[self.fairness]
 
     @property
-    def _groups(self) -> tuple[str, ...]:
+    def group_columns(self) -> tuple[str, ...]:
         return (self.group,) if isinstance(self.group, str) else tuple(self.group)
 
     @property
-    def _features(self) -> list[str]:
+    def feature_columns(self) -> list[str]:
         return [name for stage in self.stages for name in stage.features]
 
     @property
-    def _answers(self) -> list[str]:
+    def answer_columns(self) -> list[str]:
         """The columns that record what happened, which no rule or group may use."""
         propensities = [stage.propensity for stage in self.stages if stage.propensity]
         return [self.outcome, *(stage.passed for stage in self.stages), *propensities]
 
     @property
-    def _columns(self) -> list[str]:
+    def columns(self) -> list[str]:
         control = [self.control] if self.control else []
-        return list(dict.fromkeys([*self._features, *self._groups, *control, *self._answers]))
+        return list(
+            dict.fromkeys(
+                [*self.feature_columns, *self.group_columns, *control, *self.answer_columns]
+            )
+        )
 
     @property
-    def _tolerances(self) -> list[float]:
+    def tolerances(self) -> list[float]:
         """The unfairness allowed at each stage."""
         own = [1.0 if stage.tolerance is None else float(stage.tolerance) for stage in self.stages]
         return [*own[:-1], min(own[-1], float(self.tolerance))]
@@ -189,7 +193,7 @@ class Funnel:
         if self.control is None:
             return
         _check_name("control", self.control)
-        if self.control in self._groups:
+        if self.control in self.group_columns:
             raise ValueError(f"Column {quoted(self.control)} is both the control and the group.")
         if any(self.control in stage.features for stage in self.stages[1:]):
             raise ValueError(
@@ -205,20 +209,24 @@ class Funnel:
             if stage.propensity:
                 roles += [(stage.propensity, f"the propensity of stage {number}")]
         # A group or the control may double as a feature.
-        others = [(name, "a group") for name in self._groups] + [(self.control, "the control")]
-        roles += [(name, role) for name, role in others if name and name not in self._features]
+        others = [(name, "a group") for name in self.group_columns] + [
+            (self.control, "the control")
+        ]
+        roles += [
+            (name, role) for name, role in others if name and name not in self.feature_columns
+        ]
         seen: dict[str, str] = {}
         for name, role in roles:
             if name in seen:
                 raise ValueError(f"Column {quoted(name)} is both {seen[name]} and {role}.")
             seen[name] = role
         for name in self.categorical:
-            if name not in seen or name in self._answers:
+            if name not in seen or name in self.answer_columns:
                 raise ValueError(
                     f'"categorical" lists {quoted(name)}, which is not a feature, a group or '
-                    f"the control.{suggestion(name, self._features)}"
+                    f"the control.{suggestion(name, self.feature_columns)}"
                 )
-        for short, long in permutations(self._features, 2):
+        for short, long in permutations(self.feature_columns, 2):
             if long.startswith(short + "="):
                 raise ValueError(f"Column {quoted(long)} reads as a level of {quoted(short)}.")
 

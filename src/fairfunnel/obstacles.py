@@ -24,7 +24,7 @@ def explain(
         if proven
         else "No policy was found within the limits."
     )
-    strictest = min(funnel._tolerances)
+    strictest = min(funnel.tolerances)
     unfair = _with_tolerance(funnel, 1.0)
     if strictest < 1 and works(unfair):
         tolerance = _smallest_tolerance(funnel, works, clock)
@@ -64,7 +64,7 @@ def _with_tolerance(funnel: Funnel, least: float) -> Funnel:
 
 
 def _smallest_tolerance(funnel: Funnel, works: Callable[[Funnel], bool], clock: Clock) -> float:
-    candidates = [value for value in _TOLERANCES if value > min(funnel._tolerances)]
+    candidates = [value for value in _TOLERANCES if value > min(funnel.tolerances)]
     fails, holds = -1, len(candidates) - 1
     while holds - fails > 1 and clock.remaining:
         middle = (fails + holds) // 2

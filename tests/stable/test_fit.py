@@ -92,7 +92,7 @@ def test_the_outcome_model_is_scikit_learns_logistic_regression():
 @pytest.mark.parametrize("seed", range(4))
 def test_no_rule_prefers_the_worse_applicants_when_every_feature_is_biased(seed):
     log, funnel, full = random_funnel(seed, 2000, [1, 1, 1], "equal_opportunity", 0.1)
-    for name in funnel._features:
+    for name in funnel.feature_columns:
         log[name] += 0.8 * log.a
         full[name] += 0.8 * full.a
     try:

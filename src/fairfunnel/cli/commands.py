@@ -35,7 +35,7 @@ def fit(options: Namespace) -> Result:
     }
     rows = [("precision", solution.precision, "")]
     rows += [] if solution.bound is None else [("bound", solution.bound, "")]
-    rows += [("unfairness", solution.unfairness, f"at most {funnel._tolerances[-1]:g}")]
+    rows += [("unfairness", solution.unfairness, f"at most {funnel.tolerances[-1]:g}")]
     for t, (rate, stage) in enumerate(zip(solution.rates, funnel.stages, strict=True), 1):
         rows.append((f"rate_{t}", rate, f"{stage.min_rate:g} to {stage.max_rate:g}"))
     table = pd.DataFrame(rows, columns=["", "on the log", "limit"]).set_index("").rename_axis(None)

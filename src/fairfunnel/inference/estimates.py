@@ -15,7 +15,7 @@ from ..logs import subgroups
 from ..logs.log import Log
 from .population import Population
 
-FEWEST = 10  # applicants in a cell that can be compared
+FEWEST = 10  # applicants in a subgroup that can be compared
 
 
 class Estimate(NamedTuple):
@@ -30,16 +30,16 @@ def _summing(index: np.ndarray, mass: np.ndarray, size: int) -> sparse.csr_array
 
 
 class Shares:
-    """The selected share of some mass, within each cell of applicants."""
+    """The selected share of some mass, within each subgroup of applicants."""
 
     def __init__(
-        self, population: Population, mass: np.ndarray, cell: np.ndarray, cells: int
+        self, population: Population, mass: np.ndarray, subgroup: np.ndarray, count: int
     ) -> None:
-        self.by_applicant = _summing(population.owner, mass, len(cell))
+        self.by_applicant = _summing(population.owner, mass, len(subgroup))
         self.whole = self.by_applicant.sum(axis=1)
-        self.by_cell = _summing(cell, np.ones(len(cell)), cells)
-        self.by_whole = _summing(cell, self.whole, cells)
-        self.total = np.maximum(self.by_cell @ self.whole, 1e-9)[:, None]
+        self.by_subgroup = _summing(subgroup, np.ones(len(subgroup)), count)
+        self.by_whole = _summing(subgroup, self.whole, count)
+        self.total = np.maximum(self.by_subgroup @ self.whole, 1e-9)[:, None]
         self.squares = (self.by_whole @ self.whole)[:, None]
         self.effective_size = self.total**2 / (self.squares + 1)
 
@@ -48,16 +48,18 @@ class Shares:
 
     def of_parts(self, parts: np.ndarray) -> Estimate:
         """From the selected part of each applicant's mass."""
-        share = self.by_cell @ parts / self.total
+        share = self.by_subgroup @ parts / self.total
         spread = (
-            self.by_cell @ parts**2 - 2 * share * (self.by_whole @ parts) + share**2 * self.squares
+            self.by_subgroup @ parts**2
+            - 2 * share * (self.by_whole @ parts)
+            + share**2 * self.squares
         )
-        # One more applicant's worth, so that a cell with all or none selected is not certain.
+        # One more applicant's worth, so that a share of 0 or 1 is not certain.
         return Estimate(np.clip(share, 0, 1), np.sqrt(np.maximum(spread, 0) + 1) / self.total)
 
 
 class Estimator:
-    """Measures decisions on one population. `pairs` are the cells that fairness compares."""
+    """Measures decisions on one population. Fairness compares the `pairs` of subgroups."""
 
     def __init__(self, log: Log, population: Population, pairs: np.ndarray) -> None:
         self.population, self.pairs = population, pairs
@@ -67,14 +69,14 @@ class Estimator:
         self.qualified = _summing(population.owner, population.good, len(everyone))
         groups, levels = len(log.group.names), len(log.control.names)
         known = (population.group >= 0) & (population.control >= 0)
-        cell = np.where(known, population.control * groups + population.group, -1)
+        subgroup = np.where(known, population.control * groups + population.group, -1)
         self.strata = [
-            Shares(population, mass, cell, levels * groups)
+            Shares(population, mass, subgroup, levels * groups)
             for mass in self.notion.masses(population.weight, population.good)
         ]
 
     def gaps(self, decisions: np.ndarray) -> Estimate:
-        """For each ordered pair of cells, how far the first is ahead. The largest is unfairness."""
+        """For each ordered pair of subgroups, how far the first is ahead. The largest is unfairness."""
         return self.gaps_between([shares(decisions) for shares in self.strata])
 
     def gaps_between(self, strata: list[Estimate]) -> Estimate:
@@ -105,12 +107,12 @@ class Estimator:
 
 
 def comparable_pairs(log: Log, required: bool) -> np.ndarray:
-    """The ordered pairs of cells that the log can compare. Warns of the cells that it cannot."""
+    """The ordered pairs of subgroups that the log can compare. Warns of the others."""
     strata, groups = subgroups.grid(log)
-    sizes = np.bincount(subgroups.cells(log) + 1, minlength=strata * groups + 1)[1:].reshape(
+    sizes = np.bincount(subgroups.membership(log) + 1, minlength=strata * groups + 1)[1:].reshape(
         strata, groups
     )
-    subgroups.check_cells(log, sizes > 0, required)
+    subgroups.check_subgroups(log, sizes > 0, required)
     members = np.bincount(log.group.codes + 1)[1:] if log.funnel.notion.outcomes else sizes
     present = (sizes > 0) & (members >= FEWEST)
     if not (present.sum(axis=1) >= 2).any():

@@ -100,7 +100,9 @@ class Encoding:
             named = dict(zip(self.keys[:seen], weights[:seen], strict=True))
             stages.append(Rule(named, offset, float(stage.min_rate), float(stage.max_rate)))
         means = {self.keys[j]: float(self.centre[j]) for j in self.numeric}
-        return Policy(stages, tuple(funnel._features), means, tuple(funnel.missing), funnel.decimal)
+        return Policy(
+            stages, tuple(funnel.feature_columns), means, tuple(funnel.missing), funnel.decimal
+        )
 
 
 def encode_features(

@@ -49,24 +49,24 @@ def check_funnel(funnel: object) -> None:
 def clean(table: pd.DataFrame, funnel: Funnel, point_may_group: bool = False) -> dict[str, Column]:
     """The funnel's columns as numbers and labels, or a ValueError if they cannot be right."""
     check_funnel(funnel)
-    raw = find_columns(table, funnel._columns)
+    raw = find_columns(table, funnel.columns)
     if not 0 < len(table) <= MAX_ROWS:
         raise ValueError(f"The log has {len(table):,} rows; it needs from 1 to {MAX_ROWS:,}.")
-    labelled = {*funnel.categorical, *funnel._groups, funnel.control}
+    labelled = {*funnel.categorical, *funnel.group_columns, funnel.control}
     numeric = [
         name
-        for name in funnel._features
+        for name in funnel.feature_columns
         if name not in funnel.categorical and holds_numbers(raw[name], funnel.missing)
     ]
-    unlabelled = [raw[name] for name in [*numeric, *funnel._answers] if name not in labelled]
+    unlabelled = [raw[name] for name in [*numeric, *funnel.answer_columns] if name not in labelled]
     dialect = Dialect.of(raw.values(), unlabelled, funnel.missing, funnel.decimal, point_may_group)
 
     columns: dict[str, Column] = {}
-    for name in funnel._columns:
+    for name in funnel.columns:
         if name in numeric:
             advice = ' If it holds categories, list it in "categorical".'
             columns[name] = dialect.numbers(raw[name], advice)
-        elif name not in funnel._answers:
+        elif name not in funnel.answer_columns:
             columns[name] = _levels(raw[name], dialect, name in funnel.categorical)
 
     reached = np.ones(len(table), dtype=bool)
@@ -119,7 +119,7 @@ def encode(columns: dict[str, Column], funnel: Funnel) -> Log:
         control = _as_labels(columns[funnel.control], funnel.control)
 
     expected = {name: depth >= t for t, s in enumerate(funnel.stages) for name in s.features}
-    expected |= {name: depth >= 0 for name in [*funnel._groups, funnel.control] if name}
+    expected |= {name: depth >= 0 for name in [*funnel.group_columns, funnel.control] if name}
     expected[funnel.outcome] = completed
     counts = {name: int((_blank(columns[name]) & rows).sum()) for name, rows in expected.items()}
     missing = {name: count for name, count in counts.items() if count}
@@ -155,7 +155,7 @@ def _as_labels(column: Column, name: str) -> Labels:
 
 def _intersections(columns: dict[str, Column], funnel: Funnel) -> Labels:
     """One label for each combination of the group columns that occurs."""
-    parts = [_as_labels(columns[name], name) for name in funnel._groups]
+    parts = [_as_labels(columns[name], name) for name in funnel.group_columns]
     group = parts[0]
     for part in parts[1:]:
         known = (group.codes >= 0) & (part.codes >= 0)
@@ -166,13 +166,13 @@ def _intersections(columns: dict[str, Column], funnel: Funnel) -> Labels:
         group = Labels(
             codes, tuple(f"{group.names[p // size]} & {part.names[p % size]}" for p in pairs)
         )
-    where = f"Column {listed(funnel._groups)}"
+    where = f"Column {listed(funnel.group_columns)}"
     if len(group.names) < 2:
         found = f"only one group, {quoted(group.names[0])}" if group.names else "no group"
         raise ValueError(f"{where} holds {found}. Fairness compares at least two.")
     if len(group.names) > MAX_GROUPS:
         raise ValueError(f"{where} makes {len(group.names):,} groups; the limit is {MAX_GROUPS}.")
-    for name, part in zip(funnel._groups, parts, strict=True):
+    for name, part in zip(funnel.group_columns, parts, strict=True):
         doubtful = [label for label in part.names if may_be_missing(label)]
         if doubtful and name not in funnel.categorical:
             warn(

@@ -30,7 +30,7 @@ def read_log(path: str | PathLike[str], funnel: Funnel) -> pd.DataFrame:
         (3000, 12)
     """
     check_funnel(funnel)
-    table, delimiter = read_sheet(Path(path), funnel._columns, funnel.encoding, funnel.sheet)
+    table, delimiter = read_sheet(Path(path), funnel.columns, funnel.encoding, funnel.sheet)
     columns = clean(table, funnel, point_may_group=delimiter == ";")
     encode(columns, funnel)  # for its checks, so that a bad log is refused here and now
     # Columns in the user's own two words keep them, or a second reading could flip their meaning.
@@ -52,7 +52,7 @@ def read_log(path: str | PathLike[str], funnel: Funnel) -> pd.DataFrame:
 
 def _label_column(labels: Labels, name: str, funnel: Funnel) -> object:
     """Text, except that a group coded 0 and 1 stays numeric, as pandas would have read it."""
-    if name not in funnel._features and all(
+    if name not in funnel.feature_columns and all(
         re.fullmatch(r"0|[1-9]\d{0,8}", n) for n in labels.names
     ):
         return np.array([*map(float, labels.names), np.nan])[labels.codes]

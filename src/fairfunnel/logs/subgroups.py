@@ -1,7 +1,7 @@
-r"""Each fairness notion as a grid of cells: strata down, groups across.
+r"""Each fairness notion as a grid of subgroups: strata down, groups across.
 
-A cell's *share* is the weighted part of it that is selected. Every notion says that within each
-stratum, for every ordered pair of groups,
+A stratum is an outcome, or a level of the control. A subgroup's *share* is the weighted part of it
+that is selected. Every notion says that within each stratum, for every ordered pair,
 
     ratio × share(a) − share(b) ≤ slack.
 
@@ -22,8 +22,8 @@ def grid(log: Log) -> tuple[int, int]:
     return len(outcomes) or len(log.control.names), len(log.group.names)
 
 
-def cells(log: Log) -> np.ndarray:
-    """Each applicant's flat position in the grid, or -1 for one who is in no cell."""
+def membership(log: Log) -> np.ndarray:
+    """Each applicant's flat position in the grid, or -1 for one who is in no subgroup."""
     stratum = log.control.codes
     if outcomes := log.funnel.notion.outcomes:
         stratum = np.full(len(stratum), -1)
@@ -34,7 +34,7 @@ def cells(log: Log) -> np.ndarray:
 
 
 def ordered_pairs(present: np.ndarray) -> list[tuple[int, int]]:
-    """Every ordered pair of `present` cells that share a stratum, by flat position."""
+    """Every ordered pair of `present` subgroups that share a stratum, by flat position."""
     return [
         (int(a), int(b))
         for stratum, groups in enumerate(present)
@@ -42,8 +42,8 @@ def ordered_pairs(present: np.ndarray) -> list[tuple[int, int]]:
     ]
 
 
-def check_cells(log: Log, present: np.ndarray, required: bool) -> None:
-    """Warn of the empty cells that comparisons skip, or refuse if a `required` limit is void."""
+def check_subgroups(log: Log, present: np.ndarray, required: bool) -> None:
+    """Warn that empty subgroups are skipped, or refuse if a `required` limit is void."""
     if present.all():
         return
     funnel, outcomes = log.funnel, log.funnel.notion.outcomes
@@ -59,7 +59,7 @@ def check_cells(log: Log, present: np.ndarray, required: bool) -> None:
         else:
             whom = "usable row"
         gaps.append(f"group {absent} has no {whom}")
-    cause = f"In column {listed(funnel._groups)}, {'; '.join(gaps[:3])}"
+    cause = f"In column {listed(funnel.group_columns)}, {'; '.join(gaps[:3])}"
     comparable = present.sum(axis=1) >= 2
     if required and not comparable.any():
         raise UndefinedFairnessError(

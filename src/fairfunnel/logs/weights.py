@@ -64,8 +64,11 @@ def known_at(log: Log, t: int, rows: np.ndarray) -> pd.DataFrame:
     seen = log.encoding.stage <= t
     keys = np.array(log.encoding.keys)[seen]
     frame = pd.DataFrame(log.values[np.ix_(rows, seen)], columns=keys, copy=False)
-    name, codes = " & ".join(log.funnel._groups), log.group.codes[rows]
-    if name in log.funnel._features[: sum(len(s.features) for s in log.funnel.stages[: t + 1])]:
+    name, codes = " & ".join(log.funnel.group_columns), log.group.codes[rows]
+    if (
+        name
+        in log.funnel.feature_columns[: sum(len(s.features) for s in log.funnel.stages[: t + 1])]
+    ):
         return frame
     if len(log.group.names) == 2 and log.group.codes.min() >= 0:
         return frame.assign(**{name: codes})

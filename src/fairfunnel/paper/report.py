@@ -15,7 +15,7 @@ _SHOWN = 6
 
 def preview(log: pd.DataFrame, funnel: Funnel) -> pd.DataFrame:
     """A few applicants side by side, so that a wide log fits the page."""
-    first = log[[name for name in log if name in funnel._columns]].head(_SHOWN).astype(object)
+    first = log[[name for name in log if name in funnel.columns]].head(_SHOWN).astype(object)
     cells = first.where(first.notna(), "").map(
         lambda value: f"{value:g}" if isinstance(value, float) else value
     )
@@ -32,7 +32,7 @@ def audits(tables: Mapping[str, pd.DataFrame], funnel: Funnel) -> pd.DataFrame:
     }
     figures["Limit"] = [
         "",
-        f"at most {funnel._tolerances[-1]:g}",
+        f"at most {funnel.tolerances[-1]:g}",
         *(f"{s.min_rate:g} to {s.max_rate:g}" for s in funnel.stages),
     ]
     return pd.DataFrame(

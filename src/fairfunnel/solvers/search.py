@@ -14,7 +14,7 @@ import numpy as np
 from ..numerics import SLACK, logistic
 from ..progress import Clock
 from ..theorem.program import Answer, Program
-from .tally import CELLS, GOOD, WEIGHT, count, excess, inlined, limits_at, sort_together, tight
+from .tally import GOOD, SHARES, WEIGHT, count, excess, inlined, limits_at, sort_together, tight
 
 _MOVES = 50_000  # for two stages at the default effort
 _RUNS = 5  # fresh starts among them; more effort makes the runs both more and longer
@@ -94,7 +94,7 @@ def _new_walk(program: Program) -> Walk:
     return Walk(
         rules=np.zeros(shape),
         scores=np.zeros(program.weight.shape),
-        tallies=np.zeros((stages, CELLS + program.present[0].size)),
+        tallies=np.zeros((stages, SHARES + program.present[0].size)),
         broken=np.zeros(stages),
         unnested=np.zeros(stages),
         radius=np.full(stages, 0.1),
@@ -184,7 +184,7 @@ def _recount(program: Program, walk: Walk) -> None:
                     1.0,
                     program.weight[t, i],
                     program.good[i],
-                    program.cell[i],
+                    program.subgroup[i],
                     program.share[t, i],
                 )
                 if t and walk.scores[t - 1, i] <= 0:
@@ -241,7 +241,7 @@ def _flip(program: Program, walk: Walk, t: int, i: int, away: bool) -> None:
     sign = -1.0 if (walk.scores[t, i] > 0) == away else 1.0
     walk.tallies[t, WEIGHT] += sign * program.weight[t, i]
     walk.tallies[t, GOOD] += sign * program.good[i]
-    walk.tallies[t, CELLS + program.cell[i]] += sign * program.share[t, i]
+    walk.tallies[t, SHARES + program.subgroup[i]] += sign * program.share[t, i]
     if t and walk.scores[t - 1, i] <= 0:
         walk.unnested[t] += sign * _nesting_cost(program, t, i)
     if t + 1 < len(program.rows) and i < program.rows[t + 1] and walk.scores[t + 1, i] > 0:

@@ -16,8 +16,8 @@ from ..numerics import SLACK
 from ..progress import Clock
 from ..theorem.program import Answer, Program
 from .tally import (
-    CELLS,
     GOOD,
+    SHARES,
     WEIGHT,
     count,
     excess,
@@ -108,10 +108,10 @@ def _last_rule(program: Program, points: np.ndarray, pivot: int, angle: float) -
 @kernel
 def _loosest_cut(program: Program, x: np.ndarray, descending: np.ndarray) -> float:
     """Lower a cut past each value, and keep the last that meets the first stage's limits."""
-    tally, cut = np.zeros(CELLS + program.present[0].size), np.inf
+    tally, cut = np.zeros(SHARES + program.present[0].size), np.inf
     present, limits = program.present[0], limits_at(program.limits, 0)
     for k, i in enumerate(descending):
-        count(tally, 1.0, program.weight[0, i], 0.0, program.cell[i], program.share[0, i])
+        count(tally, 1.0, program.weight[0, i], 0.0, program.subgroup[i], program.share[0, i])
         below = x[descending[k + 1]] if k + 1 < len(x) else -np.inf
         if below < x[i] and excess(tally, present, limits) <= SLACK:
             cut = (x[i] + below) / 2
@@ -126,7 +126,7 @@ def _turn_about_each(
     n = points.shape[1]
     sectors = 2 * (2 + int(math.sqrt(n)))
     # One more sector, for the points on the pivot. A tally ends with those the first rule rejects.
-    tallies = np.empty((sectors + 1, CELLS + program.present[-1].size + 1))
+    tallies = np.empty((sectors + 1, SHARES + program.present[-1].size + 1))
     angles, head, link = np.empty(n), np.empty(sectors + 1, np.int64), np.empty(n, np.int64)
     keys, members = np.empty(n), np.empty(n, np.int64)
     for first_rule in range(len(allowed)):
@@ -162,7 +162,12 @@ def _fill_sectors(
     link: np.ndarray,
 ) -> None:
     """Tally each sector's points, and chain them in a list that starts at its `head`."""
-    weight, good, cell, share = program.weight[-1], program.good, program.cell, program.share[-1]
+    weight, good, subgroup, share = (
+        program.weight[-1],
+        program.good,
+        program.subgroup,
+        program.share[-1],
+    )
     per_unit, barred = (len(tallies) - 1) / 4, tallies.shape[1] - 1
     tallies[:] = 0
     head[:] = -1
@@ -170,7 +175,7 @@ def _fill_sectors(
         sector = np.uint32(angles[i] * per_unit)
         tallies[sector, WEIGHT] += weight[i]
         tallies[sector, GOOD] += good[i]
-        tallies[sector, np.uint32(CELLS + cell[i])] += share[i]
+        tallies[sector, np.uint32(SHARES + subgroup[i])] += share[i]
         tallies[sector, barred] += not allowed[i]
         link[i], head[sector] = head[sector], i
 
@@ -257,7 +262,12 @@ def _cross(
     best: np.ndarray,
 ) -> float:
     """Move the line across one sector, and try the rule in each gap between two crossings."""
-    weight, good, cell, share = program.weight[-1], program.good, program.cell, program.share[-1]
+    weight, good, subgroup, share = (
+        program.weight[-1],
+        program.good,
+        program.subgroup,
+        program.share[-1],
+    )
     present, limits, found = program.present[-1], limits_at(program.limits, -1), -1.0
     for k in range(len(keys) + 1):
         stop = keys[k] if k < len(keys) else end
@@ -270,7 +280,7 @@ def _cross(
                 best[_PRECISION], best[_RATE], found = precision, tally[WEIGHT], (start + stop) / 2
         if k < len(keys):
             i, sign = (members[k], 1.0) if members[k] >= 0 else (~members[k], -1.0)
-            count(tally, sign, weight[i], good[i], cell[i], share[i])
+            count(tally, sign, weight[i], good[i], subgroup[i], share[i])
             tally[-1] += sign * (not allowed[i])
         start = stop
     return found

@@ -11,7 +11,7 @@ from numba import njit
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-WEIGHT, GOOD, CELLS = 0, 1, 2  # a tally's entries: the rate, its qualified part, then the shares
+WEIGHT, GOOD, SHARES = 0, 1, 2  # a tally's entries: the rate, its qualified part, then the shares
 
 
 def _compile(function: Function, **options: Any) -> Function:
@@ -39,12 +39,12 @@ def inlined(function: Function) -> Function:
 
 @inlined
 def count(
-    tally: np.ndarray, sign: float, weight: float, good: float, cell: int, share: float
+    tally: np.ndarray, sign: float, weight: float, good: float, subgroup: int, share: float
 ) -> None:
     """Add one applicant to the tally, or with a sign of -1 take one out."""
     tally[WEIGHT] += sign * weight
     tally[GOOD] += sign * good
-    tally[CELLS + cell] += sign * share
+    tally[SHARES + subgroup] += sign * share
 
 
 @inlined
@@ -59,7 +59,7 @@ def excess(
         least, most = 1.0, 0.0
         for group in range(groups):
             if present[stratum, group]:
-                share = tally[CELLS + stratum * groups + group]
+                share = tally[SHARES + stratum * groups + group]
                 least, most = min(least, share), max(most, share)
         total += max(0.0, ratio * most - least - slack)
     return total

@@ -61,7 +61,7 @@ class Family:
             )
         room = min(last.max_rate - last.min_rate, last.min_rate)
         rows.append((last.min_rate + room / 3, room / 3 + 0.01, 0, 1))
-        fair = float(min(funnel._tolerances) < 1)
+        fair = float(min(funnel.tolerances) < 1)
         tilts, weights = len(self.directions[0]) - 2, self.sample.shape[1] * widened
         rows.append((fair / 2, 0.5, 0, fair))
         rows += [(0, 0.3 / tilts**0.5, -np.inf, np.inf)] * tilts

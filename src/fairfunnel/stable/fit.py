@@ -31,7 +31,7 @@ def fit_stable(
     log: Log, weights: Weights, confidence: float | None, effort: float, seed: int, clock: Clock
 ) -> tuple[Policy, Solution]:
     with one_thread():
-        pairs = comparable_pairs(log, required=min(log.funnel._tolerances) < 1)
+        pairs = comparable_pairs(log, required=min(log.funnel.tolerances) < 1)
         rows = np.clip(_DRAWS * len(log.depth) * (log.stages - 1), _FEWEST_ROWS, _MOST_ROWS)
         population = complete(log, weights, int(rows))
         stride = math.ceil(len(log.depth) / _SEARCH_ON)

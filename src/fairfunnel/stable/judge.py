@@ -25,7 +25,7 @@ _RATE_FINE = 0.9  # precision given up to avoid breaking a rate by the whole of 
 _GAP_FINE, _GAP_SCALE = 0.55, 0.07  # the same for a gap, whose size is taken as tolerance + scale
 _CAUTION = 2.0  # widens a gap's error in its fine, since the search favours lucky estimates
 _BLUR = 3.0  # the width of a blurred cut-off in standard deviations, times the cube root of n
-_BATCH_CELLS = 2_000_000  # rows times candidates that are measured at once
+_BATCH = 2_000_000  # rows times candidates that are measured at once
 
 
 class _Decisions(NamedTuple):
@@ -49,7 +49,7 @@ class Judge:
     def losses(
         self, parameters: np.ndarray, funnel: Funnel, confidence: float | None
     ) -> np.ndarray:
-        batches = min(len(parameters), math.ceil(len(parameters) * len(self.x) / _BATCH_CELLS))
+        batches = min(len(parameters), math.ceil(len(parameters) * len(self.x) / _BATCH))
         parts = np.array_split(parameters, batches)
         return np.concatenate(
             [self._losses(self.family.rules(part), funnel, confidence) for part in parts]
@@ -91,7 +91,7 @@ class Judge:
     ) -> np.ndarray:
         broken, fines, risk = np.zeros((3, len(rules[0])))
         for t, (counted, blurred) in enumerate(self._decisions(rules)):
-            stage, tolerance = funnel.stages[t], funnel._tolerances[t]
+            stage, tolerance = funnel.stages[t], funnel.tolerances[t]
             rate, error = self.estimator.rate(counted)
             # The worse of the two rates, so that a lucky cluster at the cut-off gains nothing.
             smooth = self.estimator.population.weight @ blurred / self.applicants

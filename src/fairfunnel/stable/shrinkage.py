@@ -56,7 +56,7 @@ def group_shifts(log: Log, population: Population, rows: np.ndarray, x: np.ndarr
     members = size.sum(axis=0) + 1e-9
     overall = sums.sum(axis=0) / members[:, None]
 
-    # Analysis of covariance: a cell's mean is its stratum's level plus its group's shift.
+    # Analysis of covariance: a subgroup's mean is its stratum's level plus its group's shift.
     mix = size / (size.sum(axis=1, keepdims=True) + 1e-9)
     normal = np.diag(members + 1e-3) - size.T @ mix
     within = np.linalg.solve(normal, sums.sum(axis=0) - mix.T @ sums.sum(axis=1))
@@ -95,12 +95,12 @@ def sensitivities(
 def shrink(
     direct: Estimate, sizes: np.ndarray, sensitivity: Sensitivity, shifts: Shifts
 ) -> Estimate:
-    """The posterior of the cells' shares, from their `direct` estimates: cell, policy."""
+    """The posterior of the subgroups' shares, from their `direct` estimates: subgroup, policy."""
     share, error = (part.reshape(-1, len(shifts.within), part.shape[-1]) for part in direct)
     lead = shifts.within @ sensitivity.slope.T
     sizes = sizes.reshape(*share.shape[:2], 1)
     usual = (share * sizes).sum(axis=1, keepdims=True) / sizes.sum(axis=1, keepdims=True)
-    # A few outcomes that happen to agree make a small cell look surer than it is.
+    # A few outcomes that happen to agree make a small subgroup look surer than it is.
     error = np.maximum(error, np.sqrt(usual * (1 - usual) / sizes))
     doubt = _PROXY_DOUBT**2 * (shifts.overall**2 @ sensitivity.reliance.T) + _LEAST_DOUBT**2 * (
         4 * usual * (1 - usual) + 1e-3

@@ -71,7 +71,7 @@ def _pairs(program: Program, t: int) -> tuple[Matrix, Matrix] | None:
     if not pairs:
         return None
     shares = sparse.csr_array(
-        (program.share[t, :n], (program.cell[:n], np.arange(n))), (present.size, n)
+        (program.share[t, :n], (program.subgroup[:n], np.arange(n))), (present.size, n)
     )
     first, second = (shares[side].tocoo() for side in np.array(pairs).T)
     return _sparse(first), _sparse(second)

@@ -19,8 +19,8 @@ class Program(NamedTuple):
     """Maximise `good @ g[-1] / weight[-1] @ g[-1]` over linear rules with 0/1 decisions `g[t]`.
 
     Rows are sorted so that stage t decides on the first `rows[t]`, from the first `widths[t]`
-    features. Each stage keeps `weight[t] @ g[t]` within its rates, keeps the cells' shares fair as
-    `logs.subgroups` describes, and rejects whom the stage before it rejects.
+    features. Each stage keeps `weight[t] @ g[t]` within its rates, keeps the subgroups' shares
+    fair as `logs.subgroups` describes, and rejects whom the stage before it rejects.
     """
 
     x: np.ndarray  # feature, row
@@ -28,9 +28,9 @@ class Program(NamedTuple):
     widths: np.ndarray
     weight: np.ndarray  # stage, row: sums to 1
     good: np.ndarray  # row: the last stage's weight, for the qualified only
-    cell: np.ndarray  # row
-    share: np.ndarray  # stage, row: sums to 1 within each cell
-    present: np.ndarray  # stage, stratum, group: whether the cell has any weight
+    subgroup: np.ndarray  # row
+    share: np.ndarray  # stage, row: sums to 1 within each subgroup
+    present: np.ndarray  # stage, stratum, group: whether the subgroup has any weight
     limits: np.ndarray  # stage: min_rate, max_rate, ratio, slack
     order: np.ndarray  # row: its position in the log
 
@@ -50,9 +50,9 @@ class Program(NamedTuple):
         return float(self.weight[t, : len(selected)][selected].sum())
 
     def shares(self, t: int, selected: np.ndarray) -> np.ndarray:
-        """The selected part of each cell, or NaN for an empty cell."""
+        """The selected part of each subgroup, or NaN for an empty subgroup."""
         present, n = self.present[t], len(selected)
-        total = np.bincount(self.cell[:n], self.share[t, :n] * selected, present.size)
+        total = np.bincount(self.subgroup[:n], self.share[t, :n] * selected, present.size)
         return np.where(present, total.reshape(present.shape), np.nan)
 
     def allows(self, decisions: Sequence[np.ndarray]) -> bool:
@@ -82,18 +82,18 @@ def build_program(log: Log, weights: Weights, weighting: str) -> Program:
     stages_deciding = (by_stage > 0).sum(axis=0)
     order = np.argsort(-stages_deciding, kind="stable")[: np.count_nonzero(stages_deciding)]
     by_stage = by_stage[:, order]
-    cell = subgroups.cells(log)[order]
-    in_cell, cell = cell >= 0, np.maximum(cell, 0)
+    subgroup = subgroups.membership(log)[order]
+    in_subgroup, subgroup = subgroup >= 0, np.maximum(subgroup, 0)
     strata, groups = subgroups.grid(log)
     share, present = np.empty_like(by_stage), np.empty((log.stages, strata, groups), dtype=bool)
-    for t, tolerance in enumerate(log.funnel._tolerances):
+    for t, tolerance in enumerate(log.funnel.tolerances):
         # A notion that needs the outcome is measured with the last stage's weights, at any stage.
-        mass = by_stage[-1 if notion.outcomes else t] * in_cell
-        total = np.bincount(cell, mass, strata * groups)
+        mass = by_stage[-1 if notion.outcomes else t] * in_subgroup
+        total = np.bincount(subgroup, mass, strata * groups)
         present[t] = (total > 0).reshape(strata, groups)
-        share[t] = _on_grid(mass / np.where(total > 0, total, 1)[cell])
+        share[t] = _on_grid(mass / np.where(total > 0, total, 1)[subgroup])
         if tolerance < 1 or t == log.stages - 1:
-            subgroups.check_cells(log, present[t], required=tolerance < 1)
+            subgroups.check_subgroups(log, present[t], required=tolerance < 1)
     weight = _on_grid(by_stage / by_stage.sum(axis=1, keepdims=True))
     return Program(
         x=np.ascontiguousarray(log.encoding.standardise(log.values[order]).T),
@@ -101,7 +101,7 @@ def build_program(log: Log, weights: Weights, weighting: str) -> Program:
         widths=log.encoding.widths,
         weight=np.ascontiguousarray(weight),
         good=weight[-1] * (log.outcome[order] == 1),
-        cell=cell,
+        subgroup=subgroup,
         share=np.ascontiguousarray(share),
         present=present,
         limits=limits_of(log.funnel),
@@ -111,7 +111,7 @@ def build_program(log: Log, weights: Weights, weighting: str) -> Program:
 
 def limits_of(funnel: Funnel) -> np.ndarray:
     notion = funnel.notion
-    pairs = zip(funnel.stages, funnel._tolerances, strict=True)
+    pairs = zip(funnel.stages, funnel.tolerances, strict=True)
     return np.array([(s.min_rate, s.max_rate, *notion.limit(eta)) for s, eta in pairs], dtype=float)
 
 
