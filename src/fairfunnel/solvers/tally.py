@@ -3,15 +3,25 @@
 No kernel uses BLAS or fast-math, and weights add up exactly, so every processor finds the same.
 """
 
+import hashlib
+import inspect
+import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import njit
 
+from .. import numerics
+from ..theorem import program
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 WEIGHT, GOOD, SHARES = 0, 1, 2  # a tally's entries: the rate, its qualified part, then the shares
+
+# Numba's cache notices an edit to a kernel's own file only, but kernels also build in these.
+_SHARED_SOURCE = "".join(map(inspect.getsource, (sys.modules[__name__], numerics, program)))
+_FINGERPRINT = hashlib.sha256(_SHARED_SOURCE.encode()).hexdigest()[:8]
 
 
 def _compile(function: Function, **options: Any) -> Function:
@@ -20,6 +30,7 @@ def _compile(function: Function, **options: Any) -> Function:
 
 def kernel(function: Function, **options: bool) -> Function:
     """Compile on first use, and cache the result if there is anywhere to write it."""
+    function.__qualname__ += f"_{_FINGERPRINT}"  # the cache files are named after it
     try:
         return _compile(function, cache=True, **options)
     except RuntimeError:
