@@ -1,31 +1,47 @@
 """A policy applied to applicants, one stage at a time."""
 
-import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .errors import listed, quoted, warn
-from .logs.encoding import Column
-from .policy import MISSING, Policy, Rule
-from .tables.cells import Dialect, Labels, find_columns, fold, refuse
+from .numerics import whole_counts
+from .tables.cells import Column, Dialect, Labels, find_columns, fold, refuse
 
+MISSING = "(missing)"
 _REASONS = 3
-_ROUNDING = 1e-9  # 0.35 × 20 must count as 7
+
+
+class Card(NamedTuple):
+    """One stage's rule, by column."""
+
+    points: dict[str, dict[str | None, float]]  # for each folded level, or per unit under None
+    offset: float
+    min_rate: float
+    max_rate: float
+
+
+class Scorecard(NamedTuple):
+    """A policy in the form that a table's columns can be looked up in."""
+
+    stages: Sequence[Card]
+    means: Mapping[str, float]
+    missing: Sequence[str]
+    decimal: str | None
 
 
 class _Batch(NamedTuple):
     """The applicants' features as the policy reads them."""
 
-    policy: Policy
+    policy: Scorecard
     columns: dict[str, Column]
     ready: np.ndarray  # stage, row: whether the stage's features have come in
 
-    def terms(self, rule: Rule) -> Iterator[tuple[str, np.ndarray]]:
+    def terms(self, rule: Card) -> Iterator[tuple[str, np.ndarray]]:
         """Each column's part of the rule's score."""
-        for name, weights in _by_column(self.policy, rule).items():
+        for name, weights in rule.points.items():
             column = self.columns[name]
             if isinstance(column, Labels):
                 points = [weights.get(fold(label), 0.0) for label in (*column.names, MISSING)]
@@ -35,30 +51,22 @@ class _Batch(NamedTuple):
                 stand_in = weights[None] * mean + weights.get(MISSING, 0.0)
                 yield name, np.where(np.isnan(column), stand_in, weights[None] * column)
 
-    def scores(self, rule: Rule) -> np.ndarray:
+    def scores(self, rule: Card) -> np.ndarray:
         start = np.full(self.ready.shape[1], rule.offset)
         return sum((term for _, term in self.terms(rule)), start)
 
 
-def _by_column(policy: Policy, rule: Rule) -> dict[str, dict[str | None, float]]:
-    weights: dict[str, dict[str | None, float]] = {}
-    for key, weight in rule.weights.items():
-        name, level = policy._split(key)
-        weights.setdefault(name, {})[level and fold(level)] = weight
-    return weights
-
-
-def feature_columns(policy: Policy) -> dict[str, int]:
+def feature_columns(policy: Scorecard) -> dict[str, int]:
     """The stage at which the policy first reads each column."""
     first: dict[str, int] = {}
     for t, rule in enumerate(policy.stages):
-        for name in _by_column(policy, rule):
+        for name in rule.points:
             first.setdefault(name, t)
     return first
 
 
 def _read(
-    policy: Policy, table: pd.DataFrame, blanks_are: str, point_may_group: bool = False
+    policy: Scorecard, table: pd.DataFrame, blanks_are: str, point_may_group: bool = False
 ) -> _Batch:
     """Read the policy's columns.
 
@@ -72,7 +80,7 @@ def _read(
     find_columns(table, [name for name, t in stage_of.items() if t <= last])
     levels: dict[str, set[str | None]] = {name: set() for name in stage_of}
     for rule in policy.stages:
-        for name, weights in _by_column(policy, rule).items():
+        for name, weights in rule.points.items():
             levels[name] |= weights.keys()
     numeric = [raw[name] for name in raw if None in levels[name]]
     dialect = Dialect.of(numeric, numeric, policy.missing, policy.decimal, point_may_group)
@@ -116,19 +124,20 @@ def _report_new_levels(name: str, labels: Labels, known: set[str]) -> None:
         )
 
 
-def passes_every_rule(policy: Policy, table: pd.DataFrame) -> np.ndarray:
+def passes_every_rule(policy: Scorecard, table: pd.DataFrame) -> np.ndarray:
     batch = _read(policy, table, "learned")
     passes = [batch.scores(rule) > 0 for rule in policy.stages]
     return (np.all(passes, axis=0) & batch.ready.all(axis=0)).astype(int)
 
 
 def decide(
-    policy: Policy,
+    policy: Scorecard,
     table: pd.DataFrame,
     rank: bool,
     complete: bool,
     point_may_group: bool = False,
 ) -> pd.DataFrame:
+    """Each applicant's `decision`, `stage`, `score` and `reasons`."""
     batch = _read(policy, table, "missing" if complete else "pending", point_may_group)
     n = len(table)
     decision, reasons = np.full(n, "selected", dtype=object), np.full(n, "", dtype=object)
@@ -144,17 +153,21 @@ def decide(
         score[scored], reasons[scored] = scores[scored], _reasons(batch, rule, scored)
         decision[failed], decision[running & ~passed & ~failed] = "rejected", "waiting"
         running = passed
-    added = {"decision": decision, "stage": stage, "score": score, "reasons": reasons}
+    return pd.DataFrame({"decision": decision, "stage": stage, "score": score, "reasons": reasons})
+
+
+def beside(table: pd.DataFrame, added: pd.DataFrame) -> pd.DataFrame:
+    """The table with more columns, under names that it does not use."""
     prefix = ""
     while {prefix + name for name in added} & set(map(fold, table.columns)):
         prefix += "policy_"  # the input's own columns are never replaced
-    return table.assign(**{prefix + name: values for name, values in added.items()})
+    return table.assign(**{prefix + name: values.to_numpy() for name, values in added.items()})
 
 
-def _places(policy: Policy, t: int, n: int) -> tuple[int, int]:
+def _places(policy: Scorecard, t: int, n: int) -> tuple[int, int]:
     """The fewest and the most of n applicants that stage t may pass."""
-    fewest = math.ceil(max(rule.min_rate for rule in policy.stages[t:]) * n - _ROUNDING)
-    most = math.floor(policy.stages[t].max_rate * n + _ROUNDING)
+    lowest = max(rule.min_rate for rule in policy.stages[t:])
+    fewest, most = whole_counts(lowest, policy.stages[t].max_rate, n)
     if fewest > most:
         raise ValueError(
             f"No whole number out of {n} applicants is within the rates of stage {t + 1}. "
@@ -176,9 +189,9 @@ def _ranked(
     return scored & (place + outstanding <= last_place), scored & (place > last_place)
 
 
-def _reasons(batch: _Batch, rule: Rule, rows: np.ndarray) -> list[str]:
+def _reasons(batch: _Batch, rule: Card, rows: np.ndarray) -> list[str]:
     """The columns that moved each score furthest from the average applicant's."""
-    weights = _by_column(batch.policy, rule)
+    weights = rule.points
     moves = np.zeros((rows.sum(), len(weights)))
     for j, (name, term) in enumerate(batch.terms(rule)):
         moves[:, j] = term[rows] - weights[name].get(None, 0.0) * batch.policy.means.get(name, 0.0)

@@ -1,5 +1,6 @@
 """Arithmetic that gives the same answer on every machine."""
 
+import math
 from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any
@@ -7,6 +8,11 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 SLACK = 1e-9  # a limit holds if it is broken by no more than rounding
+
+
+def whole_counts(min_rate: float, max_rate: float, n: int) -> tuple[int, int]:
+    """The fewest and the most of n applicants within two rates. 0.35 × 20 must count as 7."""
+    return math.ceil(min_rate * n - SLACK), math.floor(max_rate * n + SLACK)
 
 
 def logistic() -> Any:

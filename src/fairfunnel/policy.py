@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .decisions import Card, Scorecard, beside, decide, passes_every_rule
 from .errors import MAX_STAGES, check_choice, check_number, printable, quoted
+from .tables.cells import fold
 from .tables.files import read_settings, write_whole
 
 FORMAT = 1
-MISSING = "(missing)"
 
 
 @dataclass(frozen=True)
@@ -62,9 +63,7 @@ class Policy:
 
         One with nothing but blanks for a stage gets 0, unless the log had such gaps too.
         """
-        from .decisions import passes_every_rule
-
-        return passes_every_rule(self, applicants)
+        return passes_every_rule(scorecard(self), applicants)
 
     def apply(
         self, applicants: pd.DataFrame, *, rank: bool = False, complete: bool = False
@@ -80,13 +79,11 @@ class Policy:
             The table, with ``decision`` (``rejected``, ``waiting`` or ``selected``), the ``stage``
             at which it stands, its ``score`` there, and the ``reasons`` that weighed most.
         """
-        from .decisions import decide
-
-        return decide(self, applicants, rank, complete)
+        return beside(applicants, decide(scorecard(self), applicants, rank, complete))
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the policy as JSON, whole or not at all."""
-        text = json.dumps(self._document(), indent=2, ensure_ascii=False, allow_nan=False)
+        text = json.dumps(as_document(self), indent=2, ensure_ascii=False, allow_nan=False)
         write_whole(Path(path), f"{text}\n".encode())
 
     @classmethod
@@ -118,20 +115,33 @@ class Policy:
             lines += [f"  {weight:<+{width}.4g}  {printable(words)}" for weight, words in terms]
         return "\n".join(lines)
 
-    def _document(self) -> dict[str, Any]:
-        return {"format": FORMAT, **asdict(self)}
-
-    def _split(self, key: str) -> tuple[str, str | None]:
-        """A weight's column, and its level if it has one. A column's name may hold "=" too."""
-        for column in self.columns:
-            if key == column or key.startswith(f"{column}="):
-                return column, key[len(column) + 1 :] or None
-        column, _, level = key.partition("=")
-        return column, level or None
-
     def _in_words(self, key: str) -> str:
-        column, level = self._split(key)
+        column, level = split_key(self, key)
         return f"per unit of {column}" if level is None else f"if {column} is {level}"
+
+
+def as_document(policy: Policy) -> dict[str, Any]:
+    return {"format": FORMAT, **asdict(policy)}
+
+
+def split_key(policy: Policy, key: str) -> tuple[str, str | None]:
+    """A weight's column, and its level if it has one. A column's name may hold "=" too."""
+    for column in policy.columns:
+        if key == column or key.startswith(f"{column}="):
+            return column, key[len(column) + 1 :] or None
+    column, _, level = key.partition("=")
+    return column, level or None
+
+
+def scorecard(policy: Policy) -> Scorecard:
+    cards = []
+    for rule in policy.stages:
+        points: dict[str, dict[str | None, float]] = {}
+        for key, weight in rule.weights.items():
+            column, level = split_key(policy, key)
+            points.setdefault(column, {})[level and fold(level)] = weight
+        cards.append(Card(points, rule.offset, rule.min_rate, rule.max_rate))
+    return Scorecard(cards, policy.means, policy.missing, policy.decimal)
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

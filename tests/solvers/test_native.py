@@ -3,7 +3,7 @@ import os
 import signal
 import subprocess
 import sys
-from dataclasses import replace
+from dataclasses import asdict, replace
 from itertools import product
 
 import numpy as np
@@ -201,11 +201,12 @@ def test_the_time_limit_returns_the_best_so_far_without_a_proof():
 FIT = """
 import json, signal, sys
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
+from dataclasses import asdict
 from support import instance
 from fairfunnel import FairSelector
 log, funnel = instance("adult-200-stagewise")
 fits = [FairSelector(funnel, method=m).fit(log) for m in ("paper", "stable")]
-print(json.dumps([fit.policy_._document() for fit in fits]), flush=True)
+print(json.dumps([asdict(fit.policy_) for fit in fits]), flush=True)
 if "forever" in sys.argv:
     FairSelector(funnel, method="paper", effort=1e6).fit(log)
 """
@@ -224,9 +225,7 @@ def start(*arguments, **variables):
 
 def test_a_generic_processor_and_other_thread_counts_give_the_same_policy(tmp_path):
     log, funnel = instance("adult-200-stagewise")
-    here = [
-        FairSelector(funnel, method=m).fit(log).policy_._document() for m in ("paper", "stable")
-    ]
+    here = [asdict(FairSelector(funnel, method=m).fit(log).policy_) for m in ("paper", "stable")]
     there = start(
         NUMBA_CPU_NAME="generic",
         NUMBA_CACHE_DIR=str(tmp_path),

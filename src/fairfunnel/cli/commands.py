@@ -3,17 +3,19 @@
 import json
 import math
 from argparse import Namespace
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
 
+from ..decisions import beside, decide, feature_columns
 from ..errors import quoted
 from ..funnel import Funnel
 from ..logs.reading import read_log
-from ..policy import Policy
+from ..policy import Policy, as_document, scorecard
 from ..tables.files import check_output
 from ..tables.reading import read_sheet
+from ..tables.writing import write_csv
 
 Result = tuple[dict[str, Any], str]
 _OPTIMISTIC = "On the log that a policy was fitted to, its figures are optimistic."
@@ -43,7 +45,7 @@ def fit(options: Namespace) -> Result:
         f"{selector.policy_}\n\n{_shown(table)}\n\n{_OPTIMISTIC} See fairfunnel audit --folds 5.\n"
         f"Saved the {solution.status} policy as {quoted(options.out)}."
     )
-    return figures | {"policy": selector.policy_._document()}, text
+    return figures | {"policy": as_document(selector.policy_)}, text
 
 
 def audit(options: Namespace) -> Result:
@@ -78,20 +80,16 @@ def audit(options: Namespace) -> Result:
 
 
 def apply(options: Namespace) -> Result:
-    from ..decisions import decide, feature_columns
-    from ..tables.writing import write_csv
-
     check_output(options.out, [options.policy, options.applicants])
-    policy = Policy.load(options.policy)
-    policy = replace(policy, decimal=options.decimal or policy.decimal)
+    policy = scorecard(Policy.load(options.policy))
+    policy = policy._replace(decimal=options.decimal or policy.decimal)
     table, delimiter = read_sheet(
         options.applicants, feature_columns(policy), options.encoding, options.sheet
     )
     decided = decide(policy, table, options.rank, options.complete, delimiter == ";")
-    write_csv(decided, options.out)
-    decision, stage = decided.iloc[:, -4], decided.iloc[:, -3]
+    write_csv(beside(table, decided), options.out)
     counts = (
-        pd.crosstab(stage, decision)
+        pd.crosstab(decided.stage, decided.decision)
         .reindex(
             index=range(1, len(policy.stages) + 1),
             columns=["rejected", "waiting", "selected"],

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..decisions import MISSING
 from ..errors import MAX_CELLS, MAX_ENCODED_FEATURES, quoted
 from ..funnel import Funnel
-from ..policy import MISSING, Policy, Rule
-from ..tables.cells import Labels, fold
-
-Column = np.ndarray | Labels
+from ..policy import Policy, Rule, split_key
+from ..tables.cells import Column, Labels, fold
 
 
 @dataclass(frozen=True)
@@ -70,7 +69,7 @@ class Encoding:
             else set()
         )
         for key, weight in own.items():
-            column, level = policy._split(key)
+            column, level = split_key(policy, key)
             j = exact.get(key, position.get(fold(key)) if position else None)
             if j is not None:
                 weights[j] += weight

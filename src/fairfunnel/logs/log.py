@@ -7,8 +7,16 @@ import pandas as pd
 
 from ..errors import MAX_GROUPS, MAX_LEVELS, MAX_ROWS, listed, quoted, warn
 from ..funnel import Funnel
-from ..tables.cells import Dialect, Labels, find_columns, holds_numbers, may_be_missing, refuse
-from .encoding import Column, Encoding, encode_features
+from ..tables.cells import (
+    Column,
+    Dialect,
+    Labels,
+    find_columns,
+    holds_numbers,
+    may_be_missing,
+    refuse,
+)
+from .encoding import Encoding, encode_features
 
 SMALL_GROUP = 30
 

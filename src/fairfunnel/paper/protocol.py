@@ -1,12 +1,10 @@
 """The paper's test of a policy on new applicants, with its random repair of broken rates."""
 
-import math
-
 import numpy as np
 import pandas as pd
 
 from ..funnel import Funnel
-from ..numerics import SLACK
+from ..numerics import whole_counts
 from ..policy import Policy
 from .process import precision_and_gap
 
@@ -43,7 +41,7 @@ def assess(passes: np.ndarray, people: pd.DataFrame, funnel: Funnel, seed: int) 
     reached, broken = [np.ones(n, dtype=bool)], []
     for rule, stage in zip(passes, funnel.stages, strict=True):
         selected = reached[-1] & rule
-        fewest, most = math.ceil(stage.min_rate * n - SLACK), math.floor(stage.max_rate * n + SLACK)
+        fewest, most = whole_counts(stage.min_rate, stage.max_rate, n)
         broken.append(not fewest <= selected.sum() <= most)
         selected[rng.permutation(np.flatnonzero(selected))[most:]] = False
         for pool in reversed(reached):

@@ -80,6 +80,8 @@ def frontier(points: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def decisions(decided: pd.DataFrame) -> pd.DataFrame:
-    first = decided.iloc[:_SHOWN, -4:].set_axis(["Decision", "Stage", "Score", "Reasons"], axis=1)
-    return first.set_axis(range(1, len(first) + 1)).reset_index(names="Applicant")
+def decisions(decided: pd.DataFrame, log: pd.DataFrame) -> pd.DataFrame:
+    """What `Policy.apply` added to the log, for each applicant by number."""
+    added = decided.drop(columns=log.columns).set_axis(range(1, len(log) + 1))
+    titled = added.rename(columns=lambda name: name.split("_")[-1].capitalize())
+    return titled.reset_index(names="Applicant")

@@ -41,6 +41,9 @@ class Labels(NamedTuple):
     names: tuple[str, ...]
 
 
+Column = np.ndarray | Labels
+
+
 def fold(value: object) -> str:
     """The form in which headers and labels are compared: no stray spaces, no letter case."""
     word = _tidy(value).casefold()
