@@ -24,7 +24,9 @@ import pandas as pd
 from fairfunnel import FairSelector, Funnel, NoPolicyError
 from fairfunnel.errors import FunnelWarning
 from fairfunnel.progress import Clock
+from fairfunnel.selector import prepare
 from fairfunnel.solvers.licensed import LicenceError
+from fairfunnel.theorem.program import build_program
 from scripts.notebooks import PAPER, execute
 
 from . import highs_milp, scale
@@ -49,7 +51,7 @@ def fit(selector: FairSelector, log: pd.DataFrame) -> dict:
 def fit_highs(selector: FairSelector, log: pd.DataFrame, limit: float) -> dict:
     """The same steps as a fit, with the same recount, around the MILP."""
     clock = Clock(limit)
-    program = selector._program(log)[1]
+    program = build_program(*prepare(selector, log), selector.weighting)
     rules, proven, _ = highs_milp.solve(program, clock)
     status, precision = "infeasible" if proven and not rules else "none", None
     decisions = [program.scores(t, rule) > 0 for t, rule in enumerate(rules or [])]

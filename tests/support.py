@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from fairfunnel import Funnel, Stage
+from fairfunnel.selector import prepare
+from fairfunnel.theorem.program import build_program
 
 ROOT = Path(__file__).parents[1]
 NOTIONS = [
@@ -22,6 +24,10 @@ WEIGHTINGS = ["stagewise", "paper", "none"]
 def instance(name):
     folder = ROOT / "benchmarks" / "instances"
     return pd.read_csv(folder / f"{name}.csv"), Funnel.load(folder / f"{name}.toml")
+
+
+def program_of(selector, log):
+    return build_program(*prepare(selector, log), selector.weighting)
 
 
 def random_funnel(seed, n, widths, notion, tolerance, groups=2, grid=None, first_tolerance=None):

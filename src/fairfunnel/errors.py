@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
+from importlib import import_module
 from numbers import Real
 
 # Far above real use. Past them the input is a mistake, and is refused before anything is allocated.
@@ -81,3 +82,13 @@ def check_number(
         if high < math.inf:
             span += f" and below {high:g}" if strict else f" and at most {high:g}"
         raise ValueError(f'"{name}" must be a number {span}, not {value!r}.')
+
+
+def require_mosek(user: str) -> None:
+    try:
+        import_module("mosek")
+    except ImportError:
+        raise ImportError(
+            f"{user} needs the mosek package to build the conic model, and it is not installed. "
+            'It has no wheel for Intel Macs or Python 3.15. solver="native" works without it.'
+        ) from None

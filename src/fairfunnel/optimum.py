@@ -1,6 +1,6 @@
 """The paper's method: the policy that is best on the weighted log."""
 
-from .errors import NoPolicyError, warn
+from .errors import NoPolicyError, require_mosek, warn
 from .funnel import Funnel
 from .logs.log import Log
 from .obstacles import explain
@@ -43,6 +43,7 @@ def _solve(program: Program, solver: str, effort: float, seed: int, clock: Clock
         from .solvers import native
 
         return native.solve(program, clock, effort, seed)
+    require_mosek(f'solver="{solver}"')
     if solver == "scip":
         from .solvers import scip
 

@@ -9,15 +9,17 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from .errors import check_choice, check_number, listed
+from .errors import check_choice, check_number, listed, require_mosek
 from .funnel import Funnel
 from .inference.overlap import warn_of_unsupported
 from .logs.log import Log, as_log
 from .logs.weights import Weights, weigh
 from .optimum import SOLVERS, fit_optimum
+from .policy import Policy
 from .progress import Clock
+from .solution import Solution
 from .stable.fit import fit_stable
-from .theorem.program import Program, build_program
+from .theorem.program import build_program
 from .theorem.weighting import WEIGHTINGS
 
 
@@ -81,19 +83,8 @@ class FairSelector(BaseEstimator):
             ValueError: An option, the funnel or the log cannot be right.
             NoPolicyError: No policy meets the limits, or none was found.
         """
-        self._check_options()
-        clock, seed = Clock(self.time_limit), self._seed()
-        encoded, weights = self._prepare(log)
-        if self.method == "paper":
-            program = build_program(encoded, weights, self.weighting)
-            policy, solution = fit_optimum(encoded, program, self.solver, self.effort, seed, clock)
-        else:
-            policy, solution = fit_stable(
-                encoded, weights, self.confidence, self.effort, seed, clock
-            )
-        warn_of_unsupported(encoded, weights, policy)
-        self.policy_ = policy
-        self.solution_ = replace(solution, seconds=clock.elapsed, clipped=weights.touched)
+        clock = Clock(self.time_limit)
+        self.policy_, self.solution_ = learn(self, *prepare(self, log), clock)
         return self
 
     def predict(self, applicants: pd.DataFrame) -> np.ndarray:
@@ -106,57 +97,70 @@ class FairSelector(BaseEstimator):
 
         Use it in a ``with`` block. Its ``writeTask`` saves it as ``.ptf`` or ``.cbf``.
         """
+        require_mosek("conic_model")
         from .theorem.conic import constants, theorem
 
-        self._check_options()
-        program = self._program(log)[1]
+        program = build_program(*prepare(self, log), self.weighting)
         return theorem(program, *constants(program))
 
-    def _prepare(self, table: pd.DataFrame) -> tuple[Log, Weights]:
-        log = as_log(table, self.funnel)
-        if self.funnel.stages[-1].min_rate == 0:
-            raise ValueError(
-                'The last stage needs a "min_rate" above 0, or the most precise policy would '
-                "select a single applicant."
-            )
-        first = self.funnel.stages[0]
-        if not log.encoding.widths[0] and first.max_rate < 1:
-            raise ValueError(
-                f"Column {listed(first.features)} is the same for every applicant, so no rule can "
-                'keep the first stage within its "max_rate".'
-            )
-        # No-IPW uses no propensities, but the warning about overlap still does.
-        return log, weigh(log, self.propensity_model, self.max_weight)
 
-    def _program(self, table: pd.DataFrame) -> tuple[Log, Program]:
-        log, weights = self._prepare(table)
-        return log, build_program(log, weights, self.weighting)
+def prepare(selector: FairSelector, table: pd.DataFrame | Log) -> tuple[Log, Weights]:
+    """Check the options and the table, then encode and weight it."""
+    _check_options(selector)
+    log = as_log(table, selector.funnel)
+    if selector.funnel.stages[-1].min_rate == 0:
+        raise ValueError(
+            'The last stage needs a "min_rate" above 0, or the most precise policy would '
+            "select a single applicant."
+        )
+    first = selector.funnel.stages[0]
+    if not log.encoding.widths[0] and first.max_rate < 1:
+        raise ValueError(
+            f"Column {listed(first.features)} is the same for every applicant, so no rule can "
+            'keep the first stage within its "max_rate".'
+        )
+    # No-IPW uses no propensities, but the warning about overlap still does.
+    return log, weigh(log, selector.propensity_model, selector.max_weight)
 
-    def _seed(self) -> int:
-        if isinstance(self.random_state, np.random.RandomState):
-            return int(self.random_state.randint(2**31))
-        if self.random_state is None:
-            return int(np.random.default_rng().integers(2**31))
-        if not isinstance(self.random_state, Integral) or self.random_state < 0:
+
+def learn(
+    selector: FairSelector, log: Log, weights: Weights, clock: Clock
+) -> tuple[Policy, Solution]:
+    """Run the selector's method on a prepared log."""
+    search = selector.effort, _seed(selector.random_state), clock
+    if selector.method == "paper":
+        program = build_program(log, weights, selector.weighting)
+        policy, solution = fit_optimum(log, program, selector.solver, *search)
+    else:
+        policy, solution = fit_stable(log, weights, selector.confidence, *search)
+    warn_of_unsupported(log, weights, policy)
+    return policy, replace(solution, seconds=clock.elapsed, clipped=weights.touched)
+
+
+def _seed(random_state: object) -> int:
+    if isinstance(random_state, np.random.RandomState):
+        return int(random_state.randint(2**31))
+    if random_state is None:
+        return int(np.random.default_rng().integers(2**31))
+    if not isinstance(random_state, Integral) or random_state < 0:
+        raise ValueError(f'"random_state" must be a whole number from 0, not {random_state!r}.')
+    return int(random_state)
+
+
+def _check_options(selector: FairSelector) -> None:
+    check_choice("method", selector.method, ("stable", "paper"))
+    check_choice("solver", selector.solver, SOLVERS)
+    check_choice("weighting", selector.weighting, WEIGHTINGS)
+    check_number("effort", selector.effort, 0, strict=True)
+    if selector.time_limit is not None:
+        check_number("time_limit", selector.time_limit, 0, strict=True)
+    if selector.confidence is not None:
+        check_number("confidence", selector.confidence, 0, 1, strict=True)
+    if selector.method == "paper" and selector.confidence is not None:
+        raise ValueError('"confidence" belongs to method="stable", not to method="paper".')
+    for name, default in (("solver", "native"), ("weighting", "stagewise")):
+        if selector.method == "stable" and getattr(selector, name) != default:
             raise ValueError(
-                f'"random_state" must be a whole number from 0, not {self.random_state!r}.'
+                f'{name}="{getattr(selector, name)}" belongs to method="paper", '
+                'but the method is "stable".'
             )
-        return int(self.random_state)
-
-    def _check_options(self) -> None:
-        check_choice("method", self.method, ("stable", "paper"))
-        check_choice("solver", self.solver, SOLVERS)
-        check_choice("weighting", self.weighting, WEIGHTINGS)
-        check_number("effort", self.effort, 0, strict=True)
-        if self.time_limit is not None:
-            check_number("time_limit", self.time_limit, 0, strict=True)
-        if self.confidence is not None:
-            check_number("confidence", self.confidence, 0, 1, strict=True)
-        if self.method == "paper" and self.confidence is not None:
-            raise ValueError('"confidence" belongs to method="stable", not to method="paper".')
-        for name, default in (("solver", "native"), ("weighting", "stagewise")):
-            if self.method == "stable" and getattr(self, name) != default:
-                raise ValueError(
-                    f'{name}="{getattr(self, name)}" belongs to method="paper", '
-                    'but the method is "stable".'
-                )

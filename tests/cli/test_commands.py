@@ -1,5 +1,8 @@
+import cProfile
 import csv
 import json
+import pstats
+import re
 import shutil
 import subprocess
 import sys
@@ -96,3 +99,21 @@ def test_help_and_import_load_no_heavy_library():
     assert not [
         name for name in ("numpy", "numba", "mosek", "pyscipopt", "sklearn") if name in done.stderr
     ]
+
+
+@pytest.mark.parametrize("command", [FIT, "audit log.csv --spec funnel.toml"])
+def test_a_command_reads_encodes_and_weights_the_log_once(command, run):
+    with cProfile.Profile() as profile:
+        assert run(command)[0] == 0
+    calls = pstats.Stats(profile).get_stats_profile().func_profiles
+    steps = "read_sheet", "clean", "encode_features", "weigh"
+    assert [calls[step].ncalls for step in steps] == ["1"] * 4
+
+
+@pytest.mark.parametrize(("solver", "status"), [("native", 0), ("scip", 1), ("mosek", 1)])
+def test_without_the_mosek_package_only_the_conic_model_is_refused(solver, status, run):
+    script = "import sys; sys.modules['mosek'] = None; import fairfunnel.cli as c; exit(c.main())"
+    flags = f"{FIT} --method paper --effort 0.1 --solver {solver}".split()
+    done = subprocess.run([sys.executable, "-c", script, *flags], capture_output=True, text=True)
+    assert done.returncode == status
+    assert bool(re.match("error: .* needs the mosek package", done.stderr)) == bool(status)

@@ -5,7 +5,7 @@ from sklearn.dummy import DummyClassifier
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
-from support import plain_unfairness, random_funnel
+from support import plain_unfairness, program_of, random_funnel
 
 from fairfunnel import FairSelector, audit, diagnose
 from fairfunnel.errors import FunnelWarning
@@ -22,7 +22,7 @@ def test_weighted_estimates_converge_to_the_population():
     errors = {}
     for n, weighting in [(2_000, "stagewise"), (200_000, "stagewise"), (200_000, "none")]:
         log, funnel, full = random_funnel(0, n, [1, 1], "equal_opportunity", 1.0)
-        program = FairSelector(funnel, method="paper", weighting=weighting)._program(log)[1]
+        program = program_of(FairSelector(funnel, method="paper", weighting=weighting), log)
         chosen = (full.x10 + full.x20 > 1).to_numpy()
         seen = chosen[program.order[: program.rows[-1]]]
         gap = unfairness(program.shares(-1, seen), funnel.notion)

@@ -4,9 +4,10 @@ from unittest.mock import create_autospec
 import numpy as np
 import pytest
 from mosek.fusion import AccSolutionStatus, Model, OptimizeError, ProblemStatus, SolutionStatus
-from support import NOTIONS, WEIGHTINGS, instance, passes, random_funnel, recount
+from support import NOTIONS, WEIGHTINGS, instance, passes, program_of, random_funnel, recount
 
 from fairfunnel import FairSelector, NoPolicyError
+from fairfunnel.logs.log import as_log
 from fairfunnel.paper.trials import check_against_fusion
 from fairfunnel.progress import Clock
 from fairfunnel.solvers import licensed, native, scip
@@ -47,14 +48,15 @@ def test_the_native_solver_agrees_with_scip(seed, case):
         assert theirs.status == "optimal"
         assert ours.precision <= theirs.precision + 1e-6 <= ours.bound + 2e-6
         assert ours.status == "feasible" or ours.precision == pytest.approx(theirs.precision)
-        assert check_against_fusion(fits["native"], log, fits["native"].policy_) <= 1e-8
+        program = program_of(fits["native"], log)
+        assert check_against_fusion(as_log(log, funnel), program, fits["native"].policy_) <= 1e-8
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_proposition_1_a_wide_margin_is_feasible_and_conservative(seed, monkeypatch):
     log, funnel, _ = random_funnel(seed, 30, [1, 1], "equal_opportunity", 0.3)
     optimum = paper(funnel).fit(log).solution_.precision
-    program, found = paper(funnel)._program(log)[1], []
+    program, found = program_of(paper(funnel), log), []
     for ratio in (1e-5, 3e-3, 1e-2):
         monkeypatch.setattr(conic, "_EPSILON_OVER_M", ratio)
         if rules := scip.solve(program, Clock(), 0).rules:
@@ -67,7 +69,7 @@ def test_proposition_1_a_wide_margin_is_feasible_and_conservative(seed, monkeypa
 
 def test_the_check_against_fusion_can_fail():
     log, funnel = instance("plane-100-paper")
-    program = paper(funnel)._program(log)[1]
+    program = program_of(paper(funnel), log)
     first, last = native.solve(program, Clock(), 1, 0).rules
     assert violation(program, [first, last]) < 1e-9
     assert violation(program, [first, last + np.array([0, 0, 1.0])]) > 0.01  # selects too many
@@ -158,5 +160,5 @@ def test_an_outlier_that_makes_epsilon_coarse_voids_the_proof():
 def test_scip_survives_a_large_model():
     """With its NLP solver enabled, SCIP corrupts memory on this log and ends the process."""
     log, funnel = instance("adult-1000-stagewise")
-    program = paper(funnel, weighting="stagewise")._program(log)[1]
+    program = program_of(paper(funnel, weighting="stagewise"), log)
     assert not scip.solve(program, Clock(22), 0).proven

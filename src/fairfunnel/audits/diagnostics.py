@@ -8,8 +8,8 @@ import pandas as pd
 
 from ..funnel import Funnel
 from ..inference.overlap import RARE, warn_of_unsupported
-from ..logs.log import as_log
-from ..logs.weights import known_at, weigh
+from ..logs.log import Log, as_log
+from ..logs.weights import Weights, known_at, weigh
 from ..policy import Policy
 
 
@@ -57,11 +57,14 @@ def diagnose(
         True
     """
     encoded = as_log(log, funnel)
-    weights = weigh(encoded, propensity_model, max_weight)
+    return diagnose_weighted(encoded, weigh(encoded, propensity_model, max_weight), policy)
+
+
+def diagnose_weighted(log: Log, weights: Weights, policy: Policy | None) -> Diagnostics:
     stages, balance, overlap = {}, {}, {}
-    for t in range(encoded.stages):
-        reached = encoded.depth >= t
-        passed, chance = encoded.depth[reached] > t, weights.propensity[t, reached]
+    for t in range(log.stages):
+        reached = log.depth >= t
+        passed, chance = log.depth[reached] > t, weights.propensity[t, reached]
         arriving, onward = weights.reach[t : t + 2, reached]
         stages[t + 1] = {
             "reached": len(passed),
@@ -71,18 +74,18 @@ def diagnose(
             "clipped": int(weights.clipped[t + 1].sum()),
             "no_overlap": np.average(chance < RARE, weights=arriving),
         }
-        balance[t + 1] = _balance(known_at(encoded, t, reached), arriving, passed, onward)
+        balance[t + 1] = _balance(known_at(log, t, reached), arriving, passed, onward)
         overlap[t + 1] = pd.DataFrame(
-            {"propensity": chance, "passed": passed}, index=log.index[reached].to_flat_index()
+            {"propensity": chance, "passed": passed}, index=log.table.index[reached].to_flat_index()
         )
     table = pd.DataFrame.from_dict(stages, orient="index").rename_axis("stage")
     if policy is not None:
-        table["unsupported"] = warn_of_unsupported(encoded, weights, policy)
+        table["unsupported"] = warn_of_unsupported(log, weights, policy)
     return Diagnostics(
         table,
         pd.concat(balance, names=["stage", "feature"]),
         pd.concat(overlap, names=["stage", "row"]),
-        encoded.missing,
+        log.missing,
     )
 
 
@@ -95,3 +98,23 @@ def _balance(
     x /= np.where(np.ptp(x, axis=0) > 0, spread, np.inf)
     means = {"before": x[passed].mean(axis=0), "after": np.average(x, axis=0, weights=onward)}
     return pd.DataFrame(means, index=features.columns)
+
+
+def weights_table(found: Diagnostics) -> pd.DataFrame:
+    """Each stage's weights, as a person reads them."""
+    stages = found.stages
+    table = pd.DataFrame(
+        {
+            "Reached": stages.reached,
+            "Passed": stages.passed,
+            "Effective size": stages.effective_size.round().astype(int),
+            "Largest weights": stages.largest_weights.map(
+                lambda top: ", ".join(f"{weight:.1f}" for weight in top)
+            ),
+            "Clipped": stages.clipped,
+            "Almost no chance": stages.no_overlap.map("{:.0%}".format),
+        }
+    )
+    if "unsupported" in stages:
+        table["Unsupported"] = stages.unsupported.map("{:.0%}".format)
+    return table.reset_index(names="Stage")

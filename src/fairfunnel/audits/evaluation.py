@@ -56,12 +56,19 @@ def audit(
         >>> list(table.index), list(table.columns)
         (['precision', 'unfairness', 'rate_1', 'rate_2'], ['estimate', 'low', 'high'])
     """
+    encoded = as_log(log, funnel)
+    return audit_weighted(encoded, weigh(encoded, propensity_model, max_weight), policy, confidence)
+
+
+def audit_weighted(
+    log: Log, weights: Weights, policy: Policy | None, confidence: float
+) -> pd.DataFrame:
     check_number("confidence", confidence, 0, 1, strict=True)
-    encoded, weights, estimator = _prepare(log, funnel, propensity_model, max_weight)
+    estimator = _estimator(log, weights)
     if policy is None:
-        return _table(*_logged(encoded, weights, estimator), weights, confidence)
-    passes = encoded.encoding.passes(policy, estimator.population.values)
-    warn_of_unsupported(encoded, weights, policy)
+        return _table(*_logged(log, weights, estimator), weights, confidence)
+    passes = log.encoding.passes(policy, estimator.population.values)
+    warn_of_unsupported(log, weights, policy)
     return _table(*_counterfactual(passes, estimator), weights, confidence)
 
 
@@ -82,35 +89,37 @@ def cross_audit(
     Raises:
         NoPolicyError: The fit without one of the parts has no policy.
     """
-    check_number("confidence", confidence, 0, 1, strict=True)
     if not hasattr(selector, "funnel"):
         raise ValueError(f"Expected a FairSelector, not {type(selector).__name__}.")
-    check_number("folds", folds, 2, len(log))
-    encoded, weights, estimator = _prepare(
-        log, selector.funnel, selector.propensity_model, selector.max_weight
-    )
+    encoded = as_log(log, selector.funnel)
+    weights = weigh(encoded, selector.propensity_model, selector.max_weight)
+    return cross_audit_weighted(encoded, weights, selector, folds, confidence)
+
+
+def cross_audit_weighted(
+    log: Log, weights: Weights, selector: FairSelector, folds: int, confidence: float
+) -> pd.DataFrame:
+    check_number("confidence", confidence, 0, 1, strict=True)
+    check_number("folds", folds, 2, len(log.depth))
+    estimator = _estimator(log, weights)
     population = estimator.population
-    passes = np.zeros((encoded.stages, len(population.owner)), dtype=bool)
+    passes = np.zeros((log.stages, len(population.owner)), dtype=bool)
     # Dealing out the sorted applicants gives each part its share of every group and outcome.
-    shuffled = np.random.default_rng(0).random(len(log))
-    order = np.lexsort((shuffled, encoded.outcome, encoded.depth, encoded.group.codes))
+    shuffled = np.random.default_rng(0).random(len(log.depth))
+    order = np.lexsort((shuffled, log.outcome, log.depth, log.group.codes))
     part = np.argsort(order) % int(folds)
     for fold in range(int(folds)):
         with warnings.catch_warnings(action="ignore", category=FunnelWarning):  # said once already
-            policy = clone(selector).fit(log[part != fold]).policy_
+            policy = clone(selector).fit(log.table[part != fold]).policy_
         rows = part[population.owner] == fold
-        passes[:, rows] = encoded.encoding.passes(policy, population.values[rows])
+        passes[:, rows] = log.encoding.passes(policy, population.values[rows])
     return _table(*_counterfactual(passes, estimator), weights, confidence)
 
 
-def _prepare(
-    table: pd.DataFrame, funnel: Funnel, model: Any, max_weight: float | None
-) -> tuple[Log, Weights, Estimator]:
-    log = as_log(table, funnel)
-    weights = weigh(log, model, max_weight)
+def _estimator(log: Log, weights: Weights) -> Estimator:
     with one_thread():
         population = complete(log, weights, _ROWS)
-    return log, weights, Estimator(log, population, comparable_pairs(log, required=False))
+    return Estimator(log, population, comparable_pairs(log, required=False))
 
 
 def _counterfactual(

@@ -126,7 +126,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         )
     except NoPolicyError as error:
         return _fail(str(error), 3)
-    except (ValueError, RuntimeError, MemoryError) as error:
+    except (ValueError, RuntimeError, ImportError, MemoryError) as error:
         return _fail(str(error) or "Out of memory.")
     notes = list(dict.fromkeys(" ".join(str(note.message).split()) for note in caught))
     for note in notes:

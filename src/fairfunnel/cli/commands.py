@@ -11,7 +11,7 @@ import pandas as pd
 from ..decisions import beside, decide, feature_columns
 from ..errors import quoted
 from ..funnel import Funnel
-from ..logs.reading import read_log
+from ..logs.reading import load_log
 from ..policy import Policy, as_document, scorecard
 from ..tables.files import check_output
 from ..tables.reading import read_sheet
@@ -30,7 +30,7 @@ def fit(options: Namespace) -> Result:
     selector = FairSelector(
         funnel, **{name: getattr(options, name) for name in names}, **_weighting(options)
     )
-    solution = selector.fit(read_log(options.log, funnel)).solution_
+    solution = selector.fit(load_log(options.log, funnel)).solution_
     selector.policy_.save(options.out)
     figures = asdict(solution) | {
         "unfairness": None if math.isnan(solution.unfairness) else solution.unfairness
@@ -49,31 +49,26 @@ def fit(options: Namespace) -> Result:
 
 
 def audit(options: Namespace) -> Result:
-    from ..audits import evaluation
-    from ..audits.diagnostics import diagnose
+    from ..audits.diagnostics import diagnose_weighted, weights_table
+    from ..audits.evaluation import audit_weighted, cross_audit_weighted
+    from ..logs.weights import weigh
     from ..selector import FairSelector
 
     funnel, weighting = Funnel.load(options.spec), _weighting(options)
     policy = Policy.load(options.policy) if options.policy else None
-    log = read_log(options.log, funnel)
+    log = load_log(options.log, funnel)
+    weights = weigh(log, *weighting.values())
     if options.folds is None:
-        table = evaluation.audit(log, funnel, policy, options.confidence, **weighting)
+        table = audit_weighted(log, weights, policy, options.confidence)
         subject = "The policy, on all applicants" if policy else "The funnel as it ran"
     else:
-        table = evaluation.cross_audit(
-            log, FairSelector(funnel, **weighting), options.folds, options.confidence
-        )
+        selector = FairSelector(funnel, **weighting)
+        table = cross_audit_weighted(log, weights, selector, options.folds, options.confidence)
         subject = "The default fit, cross-validated"
-    found = diagnose(log, funnel, policy, **weighting)
-    stages = found.stages.assign(
-        effective_size=found.stages.effective_size.round().astype(int),
-        largest_weights=found.stages.largest_weights.map(
-            lambda top: ", ".join(f"{w:.1f}" for w in top)
-        ),
-    )
+    found = diagnose_weighted(log, weights, policy)
     text = (
         f"{subject} ({funnel.fairness}, {options.confidence:.0%} intervals)\n\n{_shown(table)}\n\n"
-        f"Weights\n\n{_shown(stages.reset_index(), index=False)}"
+        f"Weights\n\n{_shown(weights_table(found), index=False)}"
     )
     figures = _plain(table) | {"stages": _plain(found.stages), "missing": found.missing}
     return figures, f"{text}\n\n{_OPTIMISTIC}" if policy else text

@@ -76,7 +76,7 @@ class Estimator:
         ]
 
     def gaps(self, decisions: np.ndarray) -> Estimate:
-        """For each ordered pair of subgroups, how far the first is ahead. The largest is unfairness."""
+        """For each ordered pair, how far the first is ahead. The largest is unfairness."""
         return self.gaps_between([shares(decisions) for shares in self.strata])
 
     def gaps_between(self, strata: list[Estimate]) -> Estimate:

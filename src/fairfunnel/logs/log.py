@@ -26,6 +26,7 @@ class Log:
     """One row per applicant. `depth` counts the stages passed, so `depth >= t` reached stage t."""
 
     funnel: Funnel
+    table: pd.DataFrame  # that it was encoded from
     values: np.ndarray
     encoding: Encoding
     depth: np.ndarray
@@ -44,8 +45,9 @@ class Log:
         return ~np.isnan(self.outcome)
 
 
-def as_log(table: pd.DataFrame, funnel: Funnel) -> Log:
-    return encode(clean(table, funnel), funnel)
+def as_log(table: pd.DataFrame | Log, funnel: Funnel) -> Log:
+    """The table as a Log. One that is encoded already is passed on."""
+    return table if isinstance(table, Log) else encode(table, clean(table, funnel), funnel)
 
 
 def check_funnel(funnel: object) -> None:
@@ -116,8 +118,8 @@ def _levels(column: pd.Series, dialect: Dialect, literal: bool) -> Labels:
     )
 
 
-def encode(columns: dict[str, Column], funnel: Funnel) -> Log:
-    """Clean columns as a Log, with a warning for whatever weakens it."""
+def encode(table: pd.DataFrame, columns: dict[str, Column], funnel: Funnel) -> Log:
+    """The table's clean columns as a Log, with a warning for whatever weakens it."""
     depth = np.sum([columns[stage.passed] == 1 for stage in funnel.stages], axis=0)
     completed = depth == len(funnel.stages)
     group = _intersections(columns, funnel)
@@ -147,7 +149,7 @@ def encode(columns: dict[str, Column], funnel: Funnel) -> Log:
         np.asarray(columns[s.propensity]) if s.propensity else None for s in funnel.stages
     )
     outcome = np.where(completed, outcome, np.nan)
-    return Log(funnel, values, encoding, depth, outcome, group, control, known, missing)
+    return Log(funnel, table, values, encoding, depth, outcome, group, control, known, missing)
 
 
 def _blank(column: Column) -> np.ndarray:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ..funnel import Funnel
-from ..tables.cells import Labels, find_columns, holds_numbers
+from ..tables.cells import Column, Labels, find_columns, holds_numbers
 from ..tables.reading import read_sheet
-from .log import check_funnel, clean, encode
+from .log import Log, check_funnel, clean, encode
 
 
 def read_log(path: str | PathLike[str], funnel: Funnel) -> pd.DataFrame:
@@ -29,15 +29,23 @@ def read_log(path: str | PathLike[str], funnel: Funnel) -> pd.DataFrame:
         >>> read_log(LOG_FILE, Funnel.load(FUNNEL_FILE)).shape
         (3000, 12)
     """
+    return load_log(path, funnel).table
+
+
+def load_log(path: str | PathLike[str], funnel: Funnel) -> Log:
     check_funnel(funnel)
     table, delimiter = read_sheet(Path(path), funnel.columns, funnel.encoding, funnel.sheet)
     columns = clean(table, funnel, point_may_group=delimiter == ";")
-    encode(columns, funnel)  # for its checks, so that a bad log is refused here and now
+    return encode(_tidied(table, columns, funnel), columns, funnel)
+
+
+def _tidied(table: pd.DataFrame, columns: dict[str, Column], funnel: Funnel) -> pd.DataFrame:
+    """The table with its clean columns in place of the file's."""
     # Columns in the user's own two words keep them, or a second reading could flip their meaning.
     worded = [stage.passed for stage in funnel.stages if stage.pass_value is not None]
     worded += [funnel.outcome] if funnel.good_outcome is not None else []
     positions = find_columns(pd.DataFrame([range(table.shape[1])], columns=table.columns), columns)
-    headers = list(table.columns)
+    table, headers = table.copy(deep=False), list(table.columns)
     for name, column in columns.items():
         position = int(positions[name].iloc[0])
         headers[position] = name

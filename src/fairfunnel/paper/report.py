@@ -52,22 +52,6 @@ def cross_validated(
         return {}
 
 
-def weights(found: Diagnostics) -> pd.DataFrame:
-    stages = found.stages
-    return pd.DataFrame(
-        {
-            "Reached": stages.reached,
-            "Passed": stages.passed,
-            "Effective size": stages.effective_size.round().astype(int),
-            "Largest weights": stages.largest_weights.map(
-                lambda top: ", ".join(f"{weight:.1f}" for weight in top)
-            ),
-            "Clipped": stages.clipped,
-            "Almost no chance": stages.no_overlap.map("{:.0%}".format),
-        }
-    ).reset_index(names="Stage")
-
-
 def balance(found: Diagnostics) -> pd.DataFrame:
     worst = found.balance.after.abs().round(9).groupby("stage").idxmax()
     return found.balance.loc[worst].reset_index().rename(columns=str.capitalize)

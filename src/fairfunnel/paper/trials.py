@@ -7,10 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..errors import NoPolicyError, UndefinedFairnessError, check_choice
+from ..errors import NoPolicyError, UndefinedFairnessError, check_choice, require_mosek
 from ..funnel import Funnel
+from ..logs.log import Log
 from ..policy import Policy
-from ..selector import FairSelector
+from ..progress import Clock
+from ..selector import FairSelector, learn, prepare
+from ..theorem.program import Program, build_program
 from . import peers
 from .parallel import run_all
 from .process import Process, Sample, logged_figures, seed_from
@@ -96,23 +99,23 @@ def _figures(trial: Trial, sample: Sample, funnel: Funnel, seed: int) -> dict[st
     if trial.method.startswith("Logistic"):
         peer = peers.logistic_rules if trial.method == "Logistic" else peers.logistic_batch
         return assess(peer(log, funnel, new), new, funnel, seed)
-    selector = trial.selector().fit(log)
-    figures = assess(decisions(selector.policy_, new), new, funnel, seed)
-    figures |= {
-        "on_log": selector.solution_.precision,
-        "proven": selector.solution_.status == "optimal",
-    }
+    selector, clock = trial.selector(), Clock(trial.time_limit)
+    encoded, weights = prepare(selector, log)
+    policy, solution = learn(selector, encoded, weights, clock)
+    figures = assess(decisions(policy, new), new, funnel, seed)
+    figures |= {"on_log": solution.precision, "proven": solution.status == "optimal"}
     # The conic model has no point for a precision of 0, since f is its inverse.
-    if trial.method in WEIGHTINGS and selector.solution_.precision > 0:
-        figures["fusion_violation"] = check_against_fusion(selector, log, selector.policy_)
+    if trial.method in WEIGHTINGS and solution.precision > 0:
+        program = build_program(encoded, weights, selector.weighting)
+        figures["fusion_violation"] = check_against_fusion(encoded, program, policy)
     return {name: float(value) for name, value in figures.items()}
 
 
-def check_against_fusion(selector: FairSelector, table: pd.DataFrame, policy: Policy) -> float:
+def check_against_fusion(log: Log, program: Program, policy: Policy) -> float:
     """Put a policy, in the data's own units, into the Fusion model. Raises if it fails."""
+    require_mosek("The replication")
     from ..solvers.task import violation
 
-    log, program = selector._program(table)
     rules = [np.array([*rule.weights.values(), rule.offset]) for rule in policy.stages]
     raw = program._replace(
         x=log.values[program.order].T, widths=np.array([len(rule) - 1 for rule in rules])
