@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+import mosek.fusion.pythonic  # noqa: F401 (gives expressions their operators)
 import numpy as np
 from mosek.fusion import Domain, Expr, Matrix, Model, ObjectiveSense
 from scipy import sparse
@@ -13,54 +14,49 @@ TOLERANCE = 1e-7  # how far solvers may leave a binary from 0 or 1, and a row fr
 _EPSILON_OVER_M = 1e-5  # far above TOLERANCE, or an almost-zero binary could open a big-M row
 
 
-def theorem(program: Program, epsilon: float, big_m: float, offset_limit: float) -> Model:
-    """The theorem's model. Weights β sum to 1 here, so its totals eᵀβ drop out."""
+def theorem(program: Program, eps: float, M: float, b_max: float) -> Model:
+    """The theorem's model. Weights β sum to 1, so its totals eᵀβ drop out."""
     model = Model("fairfunnel")
-    f = model.variable("f", 1, Domain.greaterThan(1.0))  # 1 ≤ f
-    model.objective("inverse_precision", ObjectiveSense.Minimize, Expr.sum(f))
+    row, binary = model.constraint, Domain.binary()
 
-    rejected_before = None
-    for t, (min_rate, max_rate, ratio, slack) in enumerate(program.limits):
-        x, name = program.features(t), t + 1
-        n, beta = len(x), program.weight[t, : len(x)]
+    f = model.variable("f", 1, Domain.greaterThan(1.0))
+    model.objective("inverse_precision", ObjectiveSense.Minimize, f)
 
-        # The rule (W, b), then gᵢ = 1 if it selects applicant i and pᵢ = 1 if it does not.
-        box = np.append(np.ones(x.shape[1]), offset_limit)
-        rule = model.variable(f"Wb{name}", len(box), Domain.inRange(-box, box))
-        g = model.variable(f"g{name}", n, Domain.binary())
-        p = model.variable(f"p{name}", n, Domain.binary())
-        score = Expr.mul(Matrix.dense(np.column_stack([x, np.ones(n)])), rule)
+    p_before = None
+    for t, (lowest, highest, ratio, eta) in enumerate(program.limits, 1):
+        n = int(program.rows[t - 1])
+        x = np.column_stack([program.features(t - 1), np.ones(n)])
+        beta = program.weight[t - 1, :n]
 
-        # −M(1 − g) ≤ W·x + b ≤ M g   and   ε − (W·x + b) ≤ M p
-        model.constraint(
-            f"big_m_g{name}", Expr.sub(score, Expr.mul(big_m, g)), Domain.inRange(-big_m, 0.0)
-        )
-        model.constraint(
-            f"big_m_p{name}", Expr.add(score, Expr.mul(big_m, p)), Domain.greaterThan(epsilon)
-        )
+        # The rule (W, b), who is selected (g), and who is not (p).
+        box = np.append(np.ones(x.shape[1] - 1), b_max)
+        Wb = model.variable(f"Wb{t}", len(box), Domain.inRange(-box, box))
+        g = model.variable(f"g{t}", n, binary)
+        p = model.variable(f"p{t}", n, binary)
+        s = x @ Wb
 
-        # Not in the theorem: without it, a score of exactly 0 could count as selected.
-        model.constraint(f"off_boundary{name}", Expr.add(g, p), Domain.lessThan(1.0))
+        # −M(1 − g) ≤ s ≤ Mg, and ε − s ≤ Mp.
+        row(f"big_m_g{t}", s - M * g, Domain.inRange(-M, 0.0))
+        row(f"big_m_p{t}", s + M * p >= eps)
+        # Not in the theorem, where a score of 0 may count as selected.
+        row(f"off_boundary{t}", g + p <= 1)
 
-        # gᵀβ ≤ highest rate   and   pᵀβ ≤ 1 − lowest rate
-        model.constraint(f"max_rate{name}", Expr.dot(beta, g), Domain.lessThan(max_rate))
-        model.constraint(f"min_rate{name}", Expr.dot(beta, p), Domain.lessThan(1 - min_rate))
+        row(f"max_rate{t}", g.T @ beta <= highest)
+        row(f"min_rate{t}", p.T @ beta <= 1 - lowest)
 
-        # gₜ + pₜ₋₁ ≤ e
-        if rejected_before is not None:
-            both = Expr.add(g, rejected_before.slice(0, n))
-            model.constraint(f"nesting{name}", both, Domain.lessThan(1.0))
-        rejected_before = p
+        if p_before is not None:
+            row(f"nesting{t}", g + p_before[:n] <= 1)
+        p_before = p
 
-        # For each pair (a, a′): share of a selected + share of a′ rejected − 1 ≤ η
-        if (pairs := _pairs(program, t)) is not None:
-            gaps = Expr.add(Expr.mul(ratio, Expr.mul(pairs[0], g)), Expr.mul(pairs[1], p))
-            model.constraint(f"fairness{name}", gaps, Domain.lessThan(1 + slack))
+        # A row of P_a weighs group a, and that row of P_b its rival.
+        if pairs := _pairs(program, t - 1):
+            P_a, P_b = pairs
+            row(f"fairness{t}", ratio * (P_a @ g) + P_b @ p <= 1 + eta)
 
-    # Σ βᵢ gᵢ² ≤ f Σ βᵢ gᵢ yᵢ at the last stage. Fusion's cone is 2uv ≥ |z|², hence the half.
-    half_qualified = Expr.dot(program.good[:n] / 2, g)
-    cone = Expr.vstack(f, half_qualified, Expr.mulElm(np.sqrt(beta), g))
-    model.constraint("precision", cone, Domain.inRotatedQCone())
+    # Σ βg² ≤ f Σ βgy. Fusion's cone is |z|² ≤ 2uv, hence the half.
+    qualified = g.T @ program.good[:n]
+    z = Expr.mulElm(np.sqrt(beta), g)
+    row("precision", Expr.vstack(f, qualified / 2, z), Domain.inRotatedQCone())
     return model
 
 
