@@ -116,14 +116,24 @@ def test_mosek_finds_the_reference_optimum():
     assert (solution.status, solution.precision) == ("optimal", pytest.approx(0.906195, abs=1e-6))
 
 
-def test_without_a_licence_the_error_says_what_to_do(monkeypatch):
+@pytest.mark.parametrize(
+    "reason",
+    [
+        "rescode.err_missing_license_file(1008): License cannot be located",
+        "rescode.err_license_expired(1001): The license has expired",
+        "rescode.err_license_max(1016): Maximum number of licenses is reached",
+        "rescode.err_flexlm(1014): The manager reported an error",
+    ],
+)
+def test_a_licence_error_gives_moseks_reason_and_what_to_do(reason, monkeypatch):
     def refuse(model):
-        raise OptimizeError("rescode.err_missing_license_file(1008): License cannot be located.")
+        raise OptimizeError(reason)
 
     monkeypatch.setattr(Model, "solve", refuse)
     log, funnel = instance("plane-100-paper")
-    with pytest.raises(RuntimeError, match=r"academic.*trial.*native.*scip"):
+    with pytest.raises(RuntimeError, match=r"academic.*trial.*native.*scip") as caught:
         paper(funnel, solver="mosek").fit(log)
+    assert reason in str(caught.value)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """The Fusion model, solved by MOSEK itself. This is the only code that needs a licence."""
 
+import re
+
 from mosek.fusion import AccSolutionStatus, Model, OptimizeError, ProblemStatus, SolutionStatus
 
 from ..progress import Clock
@@ -8,7 +10,7 @@ from ..theorem.program import Answer, Program
 
 
 class LicenceError(RuntimeError):
-    """MOSEK found no valid licence."""
+    """MOSEK would not solve under the licence that it has, or has none."""
 
 
 def solve(program: Program, clock: Clock, seed: int) -> Answer:
@@ -22,12 +24,13 @@ def solve(program: Program, clock: Clock, seed: int) -> Answer:
         try:
             clock.wait_for(model.solve, model.breakSolver, "MOSEK")
         except OptimizeError as error:
-            if "licens" not in str(error).lower():
+            if not re.search("licens|flexlm", str(error), re.IGNORECASE):
                 raise
             raise LicenceError(
-                "MOSEK found no valid licence. Get a free academic one at "
-                "https://www.mosek.com/products/academic-licenses/ or a trial at "
-                'https://www.mosek.com/try/, or use solver="native" or solver="scip".'
+                f"MOSEK could not get a licence. Its reason: {str(error).strip().rstrip('.')}. "
+                "Free academic licences are at https://www.mosek.com/products/academic-licenses/ "
+                "and trials at https://www.mosek.com/try/. "
+                'solver="native" and solver="scip" need none.'
             ) from None
         clock.cut_short = not clock.remaining
         return read_answer(model, len(program.rows), epsilon)
