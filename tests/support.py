@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fairfunnel import Funnel, Stage
+from fairfunnel import FairSelector, Funnel, Stage
 from fairfunnel.selector import prepare
 from fairfunnel.theorem.program import build_program
 
@@ -24,6 +24,10 @@ WEIGHTINGS = ["stagewise", "paper", "none"]
 def instance(name):
     folder = ROOT / "benchmarks" / "instances"
     return pd.read_csv(folder / f"{name}.csv"), Funnel.load(folder / f"{name}.toml")
+
+
+def paper(funnel, **options):
+    return FairSelector(funnel, method="paper", **{"weighting": "paper"} | options)
 
 
 def program_of(selector, log):

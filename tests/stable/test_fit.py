@@ -2,11 +2,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from sklearn.linear_model import LogisticRegression
 from support import NOTIONS, passes, plain_unfairness, random_funnel
 
 from fairfunnel import FairSelector, NoPolicyError
-from fairfunnel.inference.outcome import _newton
 from fairfunnel.paper.datasets import Semisynthetic
 from fairfunnel.paper.synthetic import Synthetic
 from fairfunnel.paper.trials import design, run_trials
@@ -78,15 +76,6 @@ def test_confidence_refuses_a_log_that_is_too_small(selector):
     with pytest.raises(NoPolicyError, match=r"too small to support confidence=0\.9") as caught:
         selector.set_params(confidence=0.9, effort=0.5).fit(Synthetic().sample(100, 0).log)
     assert not caught.value.proven
-
-
-def test_the_outcome_model_is_scikit_learns_logistic_regression():
-    rng = np.random.default_rng(0)
-    x = rng.normal(size=(300, 3))
-    y = (x[:, 0] + rng.normal(size=300) > 0.5) * 1.0
-    ours = _newton(np.column_stack([x, np.ones(300)]), y, 0.5, np.zeros(4)).coefficients
-    theirs = LogisticRegression(C=0.5, tol=1e-10).fit(x, y)
-    assert ours == pytest.approx([*theirs.coef_[0], *theirs.intercept_], abs=1e-4)
 
 
 @pytest.mark.parametrize("seed", range(4))

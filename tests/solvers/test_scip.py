@@ -1,0 +1,64 @@
+from itertools import product
+
+import pytest
+from support import NOTIONS, WEIGHTINGS, instance, paper, passes, program_of, random_funnel, recount
+
+from fairfunnel import NoPolicyError
+from fairfunnel.logs.log import as_log
+from fairfunnel.paper.trials import check_against_fusion
+from fairfunnel.progress import Clock
+from fairfunnel.solvers import native, scip
+
+
+def test_scip_finds_the_reference_optimum_without_the_native_solver(monkeypatch):
+    monkeypatch.delattr(native, "solve")
+    log, funnel = instance("plane-100-paper")
+    solution = paper(funnel, solver="scip").fit(log).solution_
+    assert (solution.status, solution.precision) == ("optimal", pytest.approx(0.906195, abs=1e-6))
+
+
+SHAPES = [[2], [1, 1], [1, 1, 1], [1], [2, 1]]
+
+
+@pytest.mark.parametrize(("seed", "case"), list(enumerate(product(NOTIONS, WEIGHTINGS))))
+def test_the_native_solver_agrees_with_scip(seed, case):
+    notion, weighting = case
+    log, funnel, _ = random_funnel(seed, 26, SHAPES[seed % 5], notion, 0.3, grid=0.25)
+    fits = {}
+    for solver in ("scip", "native"):
+        try:
+            fits[solver] = paper(funnel, solver=solver, weighting=weighting, effort=0.3).fit(log)
+        except NoPolicyError as error:
+            assert error.proven or solver == "native"
+            continue
+        assert recount(log, funnel, weighting, passes(fits[solver].policy_, log))[0]
+    assert len(fits) != 1
+    if fits:
+        ours, theirs = fits["native"].solution_, fits["scip"].solution_
+        assert theirs.status == "optimal"
+        assert ours.precision <= theirs.precision + 1e-6 <= ours.bound + 2e-6
+        assert ours.status == "feasible" or ours.precision == pytest.approx(theirs.precision)
+        program = program_of(fits["native"], log)
+        assert check_against_fusion(as_log(log, funnel), program, fits["native"].policy_) <= 1e-8
+
+
+def test_scip_out_of_time_proves_nothing():
+    log, funnel = instance("adult-200-paper")
+    with pytest.raises(NoPolicyError, match="time limit") as caught:
+        paper(funnel, solver="scip", time_limit=0.01).fit(log)
+    assert not caught.value.proven
+
+
+def test_an_outlier_that_makes_epsilon_coarse_voids_the_proof():
+    log, funnel, _ = random_funnel(0, 26, [2], "demographic_parity", 0.3)
+    log.loc[log.y.first_valid_index(), "x10"] = 1e7
+    with pytest.warns(UserWarning, match="too coarse"):
+        solution = paper(funnel, solver="scip", time_limit=20).fit(log).solution_
+    assert (solution.status, solution.bound) == ("feasible", 1)
+
+
+def test_scip_survives_a_large_model():
+    """With its NLP solver enabled, SCIP corrupts memory on this log and ends the process."""
+    log, funnel = instance("adult-1000-stagewise")
+    program = program_of(paper(funnel, weighting="stagewise"), log)
+    assert not scip.solve(program, Clock(22), 0).proven

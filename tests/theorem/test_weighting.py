@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+from support import plain_unfairness, program_of, random_funnel
+
+from fairfunnel import FairSelector
+from fairfunnel.logs.log import as_log
+from fairfunnel.logs.weights import weigh
+from fairfunnel.paper.synthetic import Synthetic
+from fairfunnel.theorem.program import unfairness
+from fairfunnel.theorem.weighting import stage_weights
+
+FUNNEL = Synthetic().funnel()
+
+
+def test_weighted_estimates_converge_to_the_population():
+    errors = {}
+    for n, weighting in [(2_000, "stagewise"), (200_000, "stagewise"), (200_000, "none")]:
+        log, funnel, full = random_funnel(0, n, [1, 1], "equal_opportunity", 1.0)
+        program = program_of(FairSelector(funnel, method="paper", weighting=weighting), log)
+        chosen = (full.x10 + full.x20 > 1).to_numpy()
+        seen = chosen[program.order[: program.rows[-1]]]
+        gap = unfairness(program.shares(-1, seen), funnel.notion)
+        truth = (
+            full.y[chosen].mean(),
+            chosen.mean(),
+            plain_unfairness(full, funnel.fairness, chosen, np.ones(n)),
+        )
+        errors[n, weighting] = np.abs(
+            np.subtract([program.precision(seen), program.rate(-1, seen), gap], truth)
+        ).max()
+    assert errors[200_000, "stagewise"] < min(0.005, errors[2_000, "stagewise"])
+    assert errors[200_000, "none"] > 0.05
+
+
+def test_the_theorems_first_stage_weights_are_biased_and_stagewise_are_not():
+    log = Synthetic().sample(100_000, 0).log
+    weights, top_half = weigh(as_log(log, FUNNEL)), log.x1 > log.x1.median()
+    rates = [
+        np.average(top_half, weights=stage_weights(weights, name)[0])
+        for name in ("paper", "stagewise")
+    ]
+    assert rates == pytest.approx([0.77, 0.5], abs=0.015)
+    assert np.nanmax(np.abs(weights.propensity[1] - log.p2)) < 0.03
