@@ -1,3 +1,5 @@
+import base64
+
 import nbformat
 import pytest
 from support import ROOT
@@ -109,3 +111,27 @@ def test_the_readmes_headline_figures_are_the_notebooks():
         "{in_direction} reproduce in direction, and {not_reproduced} do not",
     ):
         assert sentence.format(**figures) in readme
+
+
+def pictures():
+    return [
+        (cell, output.data)
+        for name in NOTEBOOKS
+        for cell in read(ROOT / "notebooks" / f"{name}.ipynb").cells
+        for output in cell.get("outputs", [])
+        if "image/png" in output.get("data", {})
+    ]
+
+
+def test_every_picture_has_a_text_form_for_nbval():
+    assert {data["text/plain"][:7] for _, data in pictures()} == {"Figure:"}
+
+
+def test_the_pictures_of_the_prose_pages_are_the_notebooks():
+    exported = {
+        cell.metadata.export: base64.b64decode(data["image/png"])
+        for cell, data in pictures()
+        if "export" in cell.metadata
+    }
+    stored = (ROOT / "book" / "figures").glob("*.png")
+    assert exported == {path.name: path.read_bytes() for path in stored}

@@ -9,6 +9,8 @@ from ..errors import printable
 try:
     from matplotlib import pyplot as plt
     from matplotlib.figure import Figure
+
+    from .transcript import TranscribedFigure
 except ImportError:
     raise ImportError("Plots need matplotlib: pip install matplotlib") from None
 
@@ -47,7 +49,8 @@ def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
 
 
 def panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Figure, Any]:
-    return plt.subplots(rows, columns, figsize=(7.2, height), layout="constrained", **options)
+    options |= {"figsize": (7.2, height), "layout": "constrained", "FigureClass": TranscribedFigure}
+    return plt.subplots(rows, columns, **options)
 
 
 def legend_below(figure: Figure, columns: int = 4) -> Figure:
