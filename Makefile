@@ -31,10 +31,13 @@ bench: $(READY)  ## time the solvers, and rewrite benchmarks/results.json
 refresh: $(READY)  ## store new outputs, for all notebooks or for NOTEBOOKS="a b"
 	$(BIN)/python scripts/notebooks.py refresh $(NOTEBOOKS)
 
-lock:  ## pin the newest versions that pyproject.toml allows
+# The fewest versions, so that every Python computes the stored numbers with the same libraries.
+lock:  ## pin what pyproject.toml needs, on every platform; UPGRADE=1 also moves the existing pins
 	$(PYTHON) -m venv --clear _build/lock
-	_build/lock/bin/python -m pip install ".[book,dask,dev]"
-	_build/lock/bin/python -m pip list --format freeze --exclude fairfunnel --exclude pip > requirements.lock
+	_build/lock/bin/python -m pip install --quiet --disable-pip-version-check uv
+	_build/lock/bin/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11.0 \
+		--fork-strategy fewest --no-header --no-annotate --quiet $(if $(UPGRADE),--upgrade) \
+		--output-file requirements.lock
 
 clean:
 	rm -rf _build notebooks/output
