@@ -17,6 +17,7 @@ html:
   home_page_in_navbar: true
 
 sphinx:
+  recursive_update: true # add to the theme options that `html` sets
   config:
     # Listed in full to leave out sphinx_thebe, which is unused and whose script throws an error.
     extensions:
@@ -32,6 +33,10 @@ sphinx:
       - sphinx.ext.autodoc
       - sphinx.ext.napoleon
       - sphinx-mathjax-offline
+    html_theme_options:
+      # Otherwise pydata-sphinx-theme adds a bar of its own, with a second search box and hidden
+      # menu buttons that take the visible ones' clicks (its issue 2451).
+      navbar_persistent: []
     html_context:
       default_mode: auto
     nb_code_prompt_show: Show the code

@@ -1,14 +1,18 @@
-"""Render the stored notebooks with warnings as errors, and open every page in Chromium."""
+"""Render the stored notebooks with warnings as errors, open every page in Chromium, and use it."""
 
 import os
+import re
 import shutil
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from threading import Thread
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
 import pytest
 import yaml
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 from support import ROOT
 
 from scripts.notebooks import render, stage
@@ -35,6 +39,29 @@ INSPECT = r"""async () => {
     return [Object.keys(found).filter(key => found[key]), all("a[href]").map(link => link.href)];
 }"""
 
+PHONE, DESK = {"width": 375, "height": 700}, {"width": 1400, "height": 800}
+at_both_widths = pytest.mark.parametrize(
+    "page", [PHONE, DESK], ids=["phone", "desk"], indirect=True
+)
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("book")
+    stage(folder / "source")
+    render(folder / "source", folder)
+    return folder / "_build" / "html"
+
+
+@pytest.fixture(scope="module")
+def address(site):
+    """The book as it is published: search fetches its excerpts, which `file:` forbids."""
+    handler = partial(SimpleHTTPRequestHandler, directory=site)
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}"
+        server.shutdown()
+
 
 @pytest.fixture
 def browser():
@@ -43,8 +70,22 @@ def browser():
         yield playwright.chromium.launch(executable_path=BROWSER)
 
 
+@pytest.fixture
+def page(request, browser, address):
+    """A chapter in a window of the given size. No script may fail while it is used."""
+    page, errors = browser.new_page(viewport=request.param), []
+    page.on("pageerror", lambda error: errors.append(error.message))
+    page.goto(f"{address}/notebooks/beyond_the_paper.html")
+    yield page
+    assert errors == []
+
+
+def shown(page, selector):
+    return page.locator(selector).filter(visible=True)
+
+
 def faults(browser, path):
-    page, found = browser.new_page(viewport={"width": 375, "height": 700}), set()
+    page, found = browser.new_page(viewport=PHONE), set()
     page.on(
         "console", lambda message: message.type == "error" and found.add(f"console: {message.text}")
     )
@@ -65,16 +106,69 @@ def faults(browser, path):
     return sorted(found.union(problems))
 
 
-def test_every_page_renders(browser, tmp_path):
-    stage(tmp_path / "source")
-    render(tmp_path / "source", tmp_path)
+def test_every_page_renders(browser, site):
     contents = yaml.safe_load((ROOT / "_toc.yml").read_text())
     names = [
         contents["root"],
         *(chapter["file"] for part in contents["parts"] for chapter in part["chapters"]),
     ]
-    found = {name: faults(browser, tmp_path / "_build" / "html" / f"{name}.html") for name in names}
+    found = {name: faults(browser, site / f"{name}.html") for name in names}
     assert {name: problems for name, problems in found.items() if problems} == {}
+
+
+@at_both_widths
+def test_the_menu_opens_and_leads_to_a_chapter(page):
+    button = shown(page, ".primary-toggle")
+    link = page.locator(".bd-sidebar-primary").get_by_role("link", name="Pareto frontier")
+    if page.viewport_size == DESK:
+        expect(link).to_be_in_viewport()
+        button.click()
+    expect(link).not_to_be_in_viewport()
+    button.click()
+    expect(link).to_be_in_viewport()
+    link.click()
+    expect(page).to_have_url(re.compile(r"/pareto_frontier\.html$"))
+
+
+@at_both_widths
+def test_the_one_search_box_finds_a_chapter(page):
+    button = shown(page, ".search-button__button")
+    expect(button).to_have_count(1)
+    expect(button).to_be_in_viewport()
+    button.click()
+    box = shown(page, "input[type=search]")
+    box.fill("COMPAS")
+    box.press("Enter")
+    page.locator("#search-results a[href*='real_data.html']").first.click()
+    expect(page).to_have_url(re.compile(r"/real_data\.html"))
+
+
+@at_both_widths
+def test_a_cell_unfolds(page):
+    cell = page.locator(".cell details").first
+    expect(cell.locator("pre")).to_be_hidden()
+    cell.locator("summary").click()
+    expect(cell.locator("pre")).to_be_visible()
+
+
+@at_both_widths
+def test_the_contents_list_is_whole_and_leads_to_a_section(page):
+    if page.viewport_size == PHONE:
+        shown(page, ".secondary-toggle").click()
+    links, sections = page.locator(".bd-toc .toc-h2 > a"), page.locator(".bd-article h2")
+    expect(links).to_have_count(sections.count())
+    for link in links.all():
+        expect(link).to_be_in_viewport(ratio=0.99)
+    links.last.click()
+    expect(sections.last).to_be_in_viewport()
+
+
+@pytest.mark.parametrize("page", [DESK | {"height": 150}], ids=["low"], indirect=True)
+def test_the_contents_list_is_whole_as_soon_as_the_window_has_room(page):
+    # With animations held still, a list that grows slowly stays cut off on any machine.
+    page.context.new_cdp_session(page).send("Animation.setPlaybackRate", {"playbackRate": 0})
+    page.set_viewport_size(DESK)
+    expect(page.locator(".bd-toc .toc-h2 > a").last).to_be_in_viewport(ratio=0.99)
 
 
 def test_the_inspection_notices_each_kind_of_fault(browser, tmp_path):
