@@ -6,6 +6,7 @@ refresh   run the notebooks, or only those named, and store their outputs
 """
 
 import argparse
+import asyncio
 import base64
 import os
 import shutil
@@ -16,6 +17,8 @@ from pathlib import Path
 
 import nbformat
 import papermill
+from jupyter_client import AsyncKernelManager
+from traitlets.config import Config
 
 ROOT = Path(__file__).resolve().parents[1]
 STAGING = ROOT / "_build" / "source"
@@ -25,13 +28,39 @@ PAPER = ["selection_bias", "conic_program", "ipw_vs_no_ipw", "pareto_frontier", 
 NOTEBOOKS = [*PAPER, "ledger", "solvers", "beyond_the_paper", "your_own_funnel"]
 
 
+class GentleManager(AsyncKernelManager):
+    """Let a kernel exit as a script does, and stop it by force only if it stays busy.
+
+    Jupyter's shutdown starts with an interrupt, which a kernel that is just finishing its last
+    reply logs as an error. It then kills the kernel, which is left waiting for joblib's resource
+    tracker, a child that ends only after its parent.
+    """
+
+    async def shutdown_kernel(self, now: bool = False, restart: bool = False) -> None:
+        client = self.client()
+        client.execute("get_ipython().ask_exit()", silent=True)
+        deadline = time.monotonic() + self.shutdown_wait_time
+        while await self.is_alive() and time.monotonic() < deadline:
+            await asyncio.sleep(0.05)
+        client.stop_channels()
+        if await self.is_alive():
+            await super().shutdown_kernel(now, restart)
+
+
 def execute(name: str, folder: Path, **parameters: object) -> Path:
     """Run one notebook in `folder`, with a kernel of this Python, and save it there."""
     source, target = ROOT / "notebooks" / f"{name}.ipynb", folder / f"{name}.ipynb"
     # Jupyter would otherwise prefer a "python3" kernel that the user installed elsewhere.
     os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"
     papermill.execute_notebook(
-        source, target, parameters, cwd=folder, progress_bar={"desc": name, "leave": False}
+        source,
+        target,
+        parameters,
+        cwd=folder,
+        progress_bar={"desc": name, "leave": False},
+        kernel_manager_class=GentleManager,
+        # Encrypted TCP works everywhere. IPC fails on Windows and under long paths.
+        config=Config(KernelManager={"transport_encryption": "auto"}),
     )
     return target
 
