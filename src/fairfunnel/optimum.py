@@ -56,7 +56,10 @@ def _solve(program: Program, solver: str, effort: float, seed: int, clock: Clock
 
     if resolves(program):
         return answer
-    warn("An outlier makes the conic model's ε too coarse for a proof or a bound. Cap the outlier.")
+    warn(
+        "Two values of a feature are closer than the conic model's ε, which is then too coarse for "
+        'a proof or a bound. Round the feature, cap any outlier, or use solver="native".'
+    )
     return Answer(answer.rules, proven=False)
 
 
@@ -76,9 +79,9 @@ def _refusal(
         relaxed = program._replace(limits=limits_of(looser))
         return native.solve(relaxed, clock, effort, seed, any_policy=True).rules is not None
 
-    if solver != "native" and answer.proven and works(funnel):
+    if solver != "native" and not clock.cut_short and works(funnel):
         return NoPolicyError(
-            "The conic model is infeasible: it needs a margin of ε and a precision above 0. "
+            "The conic model has no solution: it needs a margin of ε and a precision above 0. "
             'solver="native" needs neither, and finds a policy.'
         )
     return explain(funnel, works, answer.proven, clock)

@@ -1,9 +1,10 @@
 from itertools import product
 
+import pandas as pd
 import pytest
 from support import NOTIONS, WEIGHTINGS, instance, paper, passes, program_of, random_funnel, recount
 
-from fairfunnel import NoPolicyError
+from fairfunnel import Funnel, NoPolicyError, Stage
 from fairfunnel.logs.log import as_log
 from fairfunnel.paper.trials import check_against_fusion
 from fairfunnel.progress import Clock
@@ -62,3 +63,14 @@ def test_scip_survives_a_large_model():
     log, funnel = instance("adult-1000-stagewise")
     program = program_of(paper(funnel, weighting="stagewise"), log)
     assert not scip.solve(program, Clock(22), 0).proven
+
+
+@pytest.mark.parametrize(("step", "status"), [(1e-5, "feasible"), (0.5, "optimal")])
+def test_a_near_tie_that_is_finer_than_epsilon_voids_the_proof(step, status):
+    x, y = [0, 1, 2, 3, 4, 4.5, 5, 5 + step, 7, 8], [0, 0, 0, 0, 0, 0, 0, 1, 1, 0]
+    log = pd.DataFrame({"x": x, "y": y, "a": [0, 1] * 5, "s": 1})
+    funnel = Funnel([Stage(["x"], "s", 0.4, 0.3)], "a", "y")
+    assert paper(funnel).fit(log).solution_.precision == pytest.approx(2 / 3)
+    solution = paper(funnel, solver="scip").fit(log).solution_
+    assert solution.status == status
+    assert solution.bound >= 2 / 3 - 1e-9

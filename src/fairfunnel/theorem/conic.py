@@ -38,7 +38,7 @@ def theorem(program: Program, eps: float, M: float, b_max: float) -> Model:
         # −M(1 − g) ≤ s ≤ Mg, and ε − s ≤ Mp.
         row(f"big_m_g{t}", s - M * g, Domain.inRange(-M, 0.0))
         row(f"big_m_p{t}", s + M * p >= eps)
-        # Not in the theorem, where a score of 0 may count as selected.
+        # Our own row. It forbids scores in (0, ε), and selecting one of 0.
         row(f"off_boundary{t}", g + p <= 1)
 
         row(f"max_rate{t}", g.T @ beta <= highest)
@@ -85,13 +85,13 @@ def constants(program: Program) -> tuple[float, float, float]:
 
 
 def resolves(program: Program) -> bool:
-    """Whether ε is small against each feature's spread. An outlier squeezes the rest together."""
-    spreads = [
-        np.ptp(np.quantile(values, [0.25, 0.75]))
-        for values in map(np.unique, program.x)
-        if len(values) > 1
+    """Whether a rule with a margin of ε can cut between any two values of a feature."""
+    steps = [
+        np.diff(np.unique(values)).min(initial=np.inf)
+        for t in range(len(program.rows))
+        for values in program.features(t).T
     ]
-    return constants(program)[0] < 0.01 * min(spreads, default=np.inf)
+    return constants(program)[0] < min(steps, default=np.inf)
 
 
 def off_the_boundary(rules: Sequence[np.ndarray], epsilon: float) -> list[np.ndarray]:
