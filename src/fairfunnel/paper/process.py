@@ -1,13 +1,15 @@
 """What every simulated two-stage funnel has in common."""
 
 import hashlib
-from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from ..funnel import Funnel, Stage
+
+People: TypeAlias = pd.DataFrame | Mapping[str, np.ndarray]  # arrays are quicker in a long study
 
 
 class Sample(NamedTuple):
@@ -50,11 +52,19 @@ def censor(everyone: pd.DataFrame, second: Sequence[str]) -> pd.DataFrame:
     return everyone.assign(**hidden, y=everyone.y.where(everyone.s2 == 1))
 
 
-def precision_and_gap(people: pd.DataFrame, selected: np.ndarray) -> tuple[float, float]:
-    """The true precision and equal-opportunity gap of a selection."""
-    qualified, favoured = people.y.to_numpy() == 1, people.a.to_numpy() == 1
-    gap = selected[qualified & favoured].mean() - selected[qualified & ~favoured].mean()
-    return float(qualified[selected].mean()), abs(float(gap))
+def precision_and_lead(people: People, selected: np.ndarray) -> tuple[float, float]:
+    """A selection's true precision, and how far the favoured group's qualified are ahead."""
+    qualified, favoured = np.asarray(people["y"]) == 1, np.asarray(people["a"]) == 1
+    ahead, behind = (
+        np.count_nonzero(selected & part) / np.count_nonzero(part)
+        for part in (qualified & favoured, qualified & ~favoured)
+    )
+    return float(qualified[selected].mean()), float(ahead - behind)
+
+
+def precision_and_gap(people: People, selected: np.ndarray) -> tuple[float, float]:
+    precision, lead = precision_and_lead(people, selected)
+    return precision, abs(lead)
 
 
 def logged_figures(people: pd.DataFrame) -> tuple[float, float]:

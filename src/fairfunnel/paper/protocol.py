@@ -1,16 +1,17 @@
 """The paper's test of a policy on new applicants, with its random repair of broken rates."""
 
 import numpy as np
-import pandas as pd
 
 from ..funnel import Funnel
 from ..numerics import whole_counts
 from ..policy import Policy
-from .process import precision_and_gap
+from .process import People, precision_and_lead
 
+POOLS = ("nearest stage first", "all applicants")  # where the repair finds more people
 FIGURES = (
     "precision",
     "unfairness",
+    "lead",
     "rate",
     "violation_1",
     "violation_2",
@@ -19,11 +20,11 @@ FIGURES = (
 )
 
 
-def decisions(policy: Policy, people: pd.DataFrame) -> np.ndarray:
+def decisions(policy: Policy, people: People) -> np.ndarray:
     """For each rule, whom it passes. Every feature of `people` is a known number."""
     return np.array(
         [
-            sum(weight * people[name].to_numpy() for name, weight in rule.weights.items())
+            sum(weight * np.asarray(people[name]) for name, weight in rule.weights.items())
             + rule.offset
             > 0
             for rule in policy.stages
@@ -31,31 +32,36 @@ def decisions(policy: Policy, people: pd.DataFrame) -> np.ndarray:
     )
 
 
-def assess(passes: np.ndarray, people: pd.DataFrame, funnel: Funnel, seed: int) -> dict[str, float]:
+def assess(
+    passes: np.ndarray, people: People, funnel: Funnel, seed: int, pool: str = POOLS[0]
+) -> dict[str, float]:
     """Violations are recorded before the repair, and precision and the gap after it.
 
     A stage over its highest rate drops people at random. A last stage under its lowest rate adds
-    people at random, first from those who reached it. Each stage sees the repaired one before it.
+    people at random, from the `pool`. Each stage sees the repaired one before it.
     """
-    rng, n = np.random.default_rng(seed), len(people)
+    rng, n = np.random.default_rng(seed), passes.shape[1]
     reached, broken = [np.ones(n, dtype=bool)], []
     for rule, stage in zip(passes, funnel.stages, strict=True):
         selected = reached[-1] & rule
         fewest, most = whole_counts(stage.min_rate, stage.max_rate, n)
-        broken.append(not fewest <= selected.sum() <= most)
-        selected[rng.permutation(np.flatnonzero(selected))[most:]] = False
-        for pool in reversed(reached):
-            wanted = max(0, fewest - selected.sum())
-            selected[rng.permutation(np.flatnonzero(pool & ~selected))[:wanted]] = True
+        broken.append(not fewest <= np.count_nonzero(selected) <= most)
+        if (spare := np.count_nonzero(selected) - most) > 0:
+            selected[rng.choice(np.flatnonzero(selected), spare, replace=False)] = False
+        for others in reached[:1] if pool == "all applicants" else reached[::-1]:
+            if (wanted := fewest - int(np.count_nonzero(selected))) > 0:
+                left = np.flatnonzero(others & ~selected)
+                selected[rng.choice(left, min(wanted, len(left)), replace=False)] = True
         reached.append(selected)
-    precision, gap = precision_and_gap(people, reached[-1])
+    precision, lead = precision_and_lead(people, reached[-1])
     unrepaired = passes.all(axis=0)
     return {
         "precision": precision,
-        "unfairness": gap,
+        "unfairness": abs(lead),
+        "lead": lead,
         "rate": float(unrepaired.mean()),
         "violation_1": float(broken[0]),
         "violation_2": float(broken[-1] and not broken[0]),
         "violation_any": float(any(broken)),
-        "all_limits_hold": float(not any(broken) and gap <= funnel.tolerance),
+        "all_limits_hold": float(not any(broken) and abs(lead) <= funnel.tolerance),
     }

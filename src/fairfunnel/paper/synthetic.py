@@ -12,27 +12,32 @@ from .process import Sample, censor, paper_funnel
 
 @dataclass(frozen=True)
 class Synthetic:
-    """`p1` and `p2` are the true propensities. The funnel uses them only if they are `known`."""
+    """`p1` and `p2` are the true propensities. The funnel uses them only if they are `known`.
+
+    The last two fields are the paper's figures, which other readings of it change.
+    """
 
     known: bool = False
     name: str = "Synthetic"
+    mark_downs: tuple[float, float] = (0.1, 0.2)  # in the favoured group, and in the other
+    mix: tuple[float, float] = (0.3, 0.7)  # of the two scores, at stage 2
 
     def funnel(self, tolerance: float = 1.0) -> Funnel:
         return paper_funnel(["x1"], ["x2"], tolerance, self.known)
 
     def sample(self, n: int, seed: int, new: int = 0) -> Sample:
         first, second = np.random.default_rng(seed).spawn(2)
-        everyone = _applicants(n, first)
-        return Sample(censor(everyone, ["x2"]), everyone, _applicants(new, second))
+        everyone = _applicants(self, n, first)
+        return Sample(censor(everyone, ["x2"]), everyone, _applicants(self, new, second))
 
 
-def _applicants(n: int, rng: np.random.Generator) -> pd.DataFrame:
+def _applicants(process: Synthetic, n: int, rng: np.random.Generator) -> pd.DataFrame:
     favoured = rng.random(n) < 0.5
     talent = rng.normal(0, 2, n)
-    marked_down = rng.random(n) < np.where(favoured, 0.1, 0.2)
+    marked_down = rng.random(n) < np.where(favoured, *process.mark_downs)
     x1 = talent - 0.5 * marked_down + rng.normal(0, 0.5, n)
     x2 = talent + np.where(favoured, 0.5, -0.5) + rng.normal(0, 0.25, n)
-    p1, p2 = expit(x1), expit(0.7 * x2 + 0.3 * x1)
+    p1, p2 = expit(x1), expit(process.mix[1] * x2 + process.mix[0] * x1)
     s1 = rng.random(n) < p1
     s2 = s1 & (rng.random(n) < p2)
     flags = {"a": favoured, "y": talent >= 1, "s1": s1, "s2": s2}

@@ -41,6 +41,10 @@ class Trial(NamedTuple):
             self.n, seed_from(self.process.name, self.n, self.number, self.seed), self.new
         )
 
+    @property
+    def test_seed(self) -> int:
+        return seed_from("test", self.process.name, self.n, self.number, self.seed)
+
     def selector(self) -> FairSelector:
         funnel = self.process.funnel(self.tolerance)
         if self.method == "Stable":
@@ -80,12 +84,11 @@ def run_trials(
 
 def run_trial(trial: Trial) -> dict[str, Any]:
     sample, funnel = trial.sample(), trial.process.funnel(trial.tolerance)
-    seed = seed_from("test", trial.process.name, trial.n, trial.number, trial.seed)
     row = {"process": trial.process.name, "dataset": trial.process.name.split()[0]}
     row |= {name: getattr(trial, name) for name in ("n", "method", "tolerance", "number")}
     blank = dict.fromkeys([*FIGURES, "on_log", "proven", "fusion_violation"], np.nan)
     try:
-        return row | blank | _figures(trial, sample, funnel, seed) | {"no_policy": 0}
+        return row | blank | _figures(trial, sample, funnel, trial.test_seed) | {"no_policy": 0}
     except (NoPolicyError, UndefinedFairnessError):
         return row | blank | {"no_policy": 1}
 

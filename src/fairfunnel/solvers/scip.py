@@ -1,5 +1,7 @@
 """The Fusion model, handed row by row to SCIP. It shares nothing with the native solver."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pyscipopt
 from scipy import sparse
@@ -10,7 +12,9 @@ from ..theorem.program import Answer, Program
 from .task import Task, read_task
 
 
-def solve(program: Program, clock: Clock, seed: int) -> Answer:
+def solve(
+    program: Program, clock: Clock, seed: int, limits: Mapping[str, int] | None = None
+) -> Answer:
     epsilon, big_m, offset_limit = constants(program)
     with theorem(program, epsilon, big_m, offset_limit) as fusion:
         task = read_task(fusion)
@@ -21,6 +25,7 @@ def solve(program: Program, clock: Clock, seed: int) -> Answer:
     model.setParam("misc/catchctrlc", False)
     # Cuts alone solve the cone. The bundled NLP solver adds only heuristics, and can crash.
     model.setParam("nlp/disable", True)
+    model.setParams(dict(limits or {}))
     clock.wait_for(model.optimizeNogil, model.interruptSolve, "SCIP")
     status = model.getStatus()
     clock.cut_short = status == "timelimit"

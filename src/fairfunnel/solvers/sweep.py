@@ -35,7 +35,7 @@ _PAIRS_PER_STEP = 4_000_000
 _TURN = np.array(
     [[0.8912073600614354, -0.4535961214255773], [0.4535961214255773, 0.8912073600614354]]
 )
-_PRECISION, _RATE, _PIVOT, _ANGLE, _FIRST_RULE = range(5)  # what is kept of the best rule
+_PRECISION, _RANK, _PIVOT, _ANGLE, _FIRST_RULE, _LOT = range(6)  # what is kept of the best rule
 
 
 def applies(program: Program) -> bool:
@@ -46,15 +46,19 @@ def applies(program: Program) -> bool:
     return n * n <= _MOST_PAIRS or n * len(_pivots(_plane(program))) <= _MOST_PAIRS
 
 
-def sweep(program: Program, clock: Clock, enough: float = math.inf) -> Answer:
-    """The proven optimum, unless time runs out or a rule with `enough` precision is found."""
+def sweep(program: Program, clock: Clock, enough: float = math.inf, lot: float = 0.0) -> Answer:
+    """The proven optimum, unless time runs out or a rule with `enough` precision is found.
+
+    Of equally precise rules it takes the one that selects most. A large number as `lot` scrambles
+    their angles into random ranks instead, and so draws one of them.
+    """
     points, firsts = _plane(program), first_rules(program)
     pivots, n = _pivots(points), points.shape[1]
     allowed = np.ones((len(firsts), n), dtype=bool)
     for row, earlier in zip(allowed, firsts, strict=True):
         if earlier:
             row[:] = program.scores(0, earlier[0])[:n] > 0
-    best = np.full(5, -1.0)
+    best = np.append(np.full(5, -1.0), lot)
     # Each step spreads its pivots over the whole plane, so that a good rule turns up early.
     steps = 1 + len(pivots) * n // _PAIRS_PER_STEP
     for step in clock.steps(range(steps), "Exact sweep"):
@@ -181,9 +185,8 @@ def _fill_sectors(
 
 
 @inlined
-def _is_better(precision: float, rate: float, best: np.ndarray) -> bool:
-    """Of two equally precise rules, the one that selects more."""
-    return precision > best[_PRECISION] or (precision == best[_PRECISION] and rate > best[_RATE])
+def _is_better(precision: float, rank: float, best: np.ndarray) -> bool:
+    return precision > best[_PRECISION] or (precision == best[_PRECISION] and rank > best[_RANK])
 
 
 @kernel
@@ -217,7 +220,8 @@ def _turn(
         most = tally[WEIGHT] + tallies[opposite, WEIGHT]
         if sure[-1] == 0 and sure[WEIGHT] <= high and most >= low:
             good = tally[GOOD] + tallies[opposite, GOOD]
-            if _is_better(good / max(sure[WEIGHT] - sure[GOOD] + good, low), most, best):
+            precision = good / max(sure[WEIGHT] - sure[GOOD] + good, low)
+            if _is_better(precision, 1.0 if best[_LOT] else most, best):
                 n = _crossings(angles, head, link, sector, opposite, keys, members)
                 start, end = 4 * sector / sectors, 4 * (sector + 1) / sectors
                 angle = _cross(program, allowed, tally, keys[:n], members, start, end, best)
@@ -272,12 +276,10 @@ def _cross(
     for k in range(len(keys) + 1):
         stop = keys[k] if k < len(keys) else end
         if stop - start > _COLLINEAR and tally[-1] == 0 and tally[WEIGHT] > 0:
-            precision = tally[GOOD] / tally[WEIGHT]
-            if (
-                _is_better(precision, tally[WEIGHT], best)
-                and excess(tally, present, limits) <= SLACK
-            ):
-                best[_PRECISION], best[_RATE], found = precision, tally[WEIGHT], (start + stop) / 2
+            precision, angle = tally[GOOD] / tally[WEIGHT], (start + stop) / 2
+            rank = angle * best[_LOT] % 1 if best[_LOT] else tally[WEIGHT]
+            if _is_better(precision, rank, best) and excess(tally, present, limits) <= SLACK:
+                best[_PRECISION], best[_RANK], found = precision, rank, angle
         if k < len(keys):
             i, sign = (members[k], 1.0) if members[k] >= 0 else (~members[k], -1.0)
             count(tally, sign, weight[i], good[i], subgroup[i], share[i])
