@@ -23,7 +23,14 @@ from traitlets.config import Config
 ROOT = Path(__file__).resolve().parents[1]
 STAGING = ROOT / "_build" / "source"
 SOURCES = ["_config.yml", "_toc.yml", "book", "notebooks", "benchmarks/results.json", "tests/data"]
-PAPER = ["selection_bias", "conic_program", "ipw_vs_no_ipw", "pareto_frontier", "real_data"]
+PAPER = [
+    "selection_bias",
+    "conic_program",
+    "ipw_vs_no_ipw",
+    "pareto_frontier",
+    "readings",
+    "real_data",
+]
 # The ledger reads the paper's chapters, so it comes after them.
 NOTEBOOKS = [*PAPER, "ledger", "solvers", "beyond_the_paper", "your_own_funnel"]
 

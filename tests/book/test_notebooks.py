@@ -14,10 +14,24 @@ SMALLER = {
     "selection_bias": ({"applicants": 3000, "trials": 2, "seed": 1}, "on 3,000 applicants"),
     "conic_program": ({"n": 50, "tolerance": 0.5, "seed": 1}, "optimal"),
     "ipw_vs_no_ipw": (
-        FEW | {"sizes": [100, 150], "larger_sizes": [], "population": 1000},
+        FEW | {"sizes": [100, 150], "larger_sizes": [], "verdict_logs": 4, "population": 1000},
         "of the 8 fits",
     ),
-    "pareto_frontier": (FEW | {"n": 200, "tolerances": [0.05, 0.2]}, "logs of 200"),
+    "pareto_frontier": (
+        FEW | {"n": 200, "tolerances": [0.05, 0.2], "verdict_logs": 4},
+        "logs of 200",
+    ),
+    "readings": (
+        {"sizes": [100, 150], "pareto_size": 200, "tolerances": [0.05, 0.2], "verdict_logs": 4}
+        | {
+            "generator_runs": 2,
+            "stopped_size": 40,
+            "stopped_trials": 2,
+            "test_size": 2000,
+            "seed": 1,
+        },
+        "2 stopped fits on logs of 40",
+    ),
     "real_data": (
         {
             "datasets": ["COMPAS"],
@@ -28,7 +42,7 @@ SMALLER = {
         },
         "0 of 4",
     ),
-    "ledger": ({"chapters": ["pareto_frontier"]}, "Of 3 claims"),
+    "ledger": ({"chapters": ["pareto_frontier"]}, "Of 4 claims"),
     "solvers": (
         {"results_file": str(ROOT / "benchmarks" / "results.json")},
         "Times faster than SCIP",
@@ -108,7 +122,8 @@ def test_the_readmes_headline_figures_are_the_notebooks():
         "| {rival_precision} | {rival_gap} |",
         "| {stable_precision} | {stable_gap} |",
         "{claims} claims that we checked, {reproduced} reproduce,",
-        "{in_direction} reproduce in direction, and {not_reproduced} do not",
+        "{other_reading} more do under another reading, and {in_direction} in direction.",
+        "{inconclusive} are inconclusive, and {not_reproduced} do not reproduce",
     ):
         assert sentence.format(**figures) in readme
 

@@ -6,12 +6,12 @@ import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 
-from fairfunnel.paper import DATA, display, ledger
+from fairfunnel.paper import DATA, display
 from fairfunnel.paper.datasets import Semisynthetic, load
 from fairfunnel.paper.example import hundred_applicants
 from fairfunnel.paper.hiring import LOG_FILE, simulate_hiring
 from fairfunnel.paper.process import logged_figures
-from fairfunnel.paper.protocol import assess
+from fairfunnel.paper.protocol import POOLS, assess
 from fairfunnel.paper.synthetic import Synthetic
 from fairfunnel.paper.trials import METHODS, design, run_trials
 
@@ -61,6 +61,7 @@ def test_the_repair_adds_first_from_those_who_reached_the_last_stage():
     funnel = Synthetic().funnel()
     assert assess(np.arange(100) < [[30], [5]], PEOPLE, funnel, 0)["precision"] == 1
     assert 0.5 <= assess(np.arange(100) < [[10], [5]], PEOPLE, funnel, 0)["precision"] < 1
+    assert assess(np.arange(100) < [[30], [5]], PEOPLE, funnel, 0, POOLS[1])["precision"] < 0.8
 
 
 def test_a_trial_without_a_policy_keeps_its_row():
@@ -113,19 +114,6 @@ def test_dask_gives_the_same_trials_when_a_worker_is_killed_mid_run(tmp_path):
     pd.testing.assert_frame_equal(
         results, run_trials(design(Synthetic(), *settings), workers=1), check_exact=True
     )
-
-
-@pytest.mark.parametrize(
-    ("ours", "error", "baselines", "verdict"),
-    [
-        (0.52, 0.01, None, "reproduced"),
-        (0.54, 0.01, None, "not reproduced"),
-        (0.90, 0.01, (0.4, 0.4), "reproduced in direction"),
-        (0.30, 0.50, (0.4, 0.4), "not reproduced"),
-    ],
-)
-def test_the_ledgers_rule(ours, error, baselines, verdict):
-    assert ledger.compare("claim", 0.5, ours, error, baselines=baselines).verdict == verdict
 
 
 def test_labels_in_a_report_stay_text(monkeypatch):

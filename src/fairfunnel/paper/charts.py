@@ -20,6 +20,8 @@ from ..audits.style import (
     panels,
     styled,
 )
+from .readings import READINGS
+from .verdicts import LIKELY
 
 _LOOKS = {
     "Logged": (RED, "*"),
@@ -220,3 +222,35 @@ def solver_times(results: pd.DataFrame) -> Figure:
     ax.invert_yaxis()
     ax.grid(axis="x", color="#EEEEEE")
     return legend_below(figure, 5)
+
+
+@styled
+def readings(found: pd.DataFrame, published: Mapping[str, float]) -> Figure:
+    """Each result under each reading, with the range of a study of the paper's size."""
+    figure, axes = panels(2, 4, 7.4, sharey=True)
+    rows = list(dict.fromkeys(reading[:2] for reading in READINGS))
+    kinds = list(dict.fromkeys(reading[2:] for reading in READINGS))
+    for ax, name in zip(axes.flat, found, strict=True):
+        for reading, result in zip(READINGS, found[name], strict=True):
+            kind = kinds.index(reading[2:])
+            colour = (BLUE, ORANGE)[kind // 2]
+            ax.errorbar(
+                result.mean,
+                rows.index(reading[:2]) + 0.19 * (kind - 1.5),
+                xerr=LIKELY * result.spread,
+                fmt="os"[kind // 2],
+                color=colour,
+                markerfacecolor="white" if kind % 2 else colour,
+                markersize=4,
+                elinewidth=0.8,
+                capsize=0,
+                label=", ".join(reading[2:]),
+            )
+        ax.axvline(published[name], color=RED, linewidth=1.2, label="published", zorder=0)
+        for row in range(0, len(rows), 2):
+            ax.axhspan(row - 0.5, row + 0.5, color="#F3F3F3", zorder=-1)
+        ax.set_title(name, size=9.5)
+        ax.locator_params("x", nbins=3)
+    axes[0, 0].set_yticks(range(len(rows)), [",\n".join(row) for row in rows])
+    axes[0, 0].set_ylim(len(rows) - 0.5, -0.5)
+    return legend_below(figure, 2)

@@ -8,7 +8,8 @@ LOGGED = {"precision": 0.6857, "unfairness": 0.050}
 PARETO_POINT = {"precision": 0.7651, "unfairness": 0.031}
 ABSTRACT = {"precision": 0.116, "unfairness": 0.38}  # the relative gain, and the relative cut
 DATASETS = {"Adult": (45_222, 12), "German": (1_000, 19), "COMPAS": (6_172, 10)}  # rows, features
-TABLE1_TRIALS = 5
+TABLE1_TRIALS, PARETO_TRIALS = 5, 10
+LOGGED_APPLICANTS = 200_000
 
 
 def table1() -> pd.DataFrame:

@@ -15,7 +15,9 @@ from ..selector import FairSelector
 from .parallel import run_all
 from .process import logged_figures, precision_and_gap, seed_from
 from .protocol import decisions
+from .published import LOGGED, LOGGED_APPLICANTS
 from .synthetic import Synthetic
+from .verdicts import Result
 
 
 def population_optimum(n: int, seed: int, tolerance: float = 1.0) -> float:
@@ -93,3 +95,14 @@ def _frontier_point(
         return [tolerance, *cross_audit(log, candidate, folds).to_numpy()[:2].ravel()]
     except (NoPolicyError, UndefinedFairnessError):
         return [tolerance, *[np.nan] * 6]
+
+
+def logged_results(process: Synthetic, runs: int, seed: int) -> dict[str, Result]:
+    """The old funnel's precision and gap, over simulations as large as the paper's one."""
+    seeds = [seed_from("logged", run, seed) for run in range(runs)]
+    found = pd.DataFrame(run_all(partial(_logged_once, process), seeds), columns=list(LOGGED))
+    return {name: Result(s.mean(), s.sem(), s.std()) for name, s in found.items()}
+
+
+def _logged_once(process: Synthetic, seed: int) -> tuple[float, float]:
+    return logged_figures(process.sample(LOGGED_APPLICANTS, seed).everyone)

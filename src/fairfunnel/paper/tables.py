@@ -8,7 +8,7 @@ import pandas as pd
 from . import published
 from .datasets import Semisynthetic
 from .display import percent, plus_minus, spread
-from .ledger import Claim, compare
+from .verdicts import VERDICTS, Claim, Result, figure, tendency
 
 
 def summary(results: pd.DataFrame, by: dict[str, str]) -> pd.DataFrame:
@@ -54,42 +54,6 @@ def table1(results: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     return pd.DataFrame(quality), pd.DataFrame(violations)
 
 
-def mean_and_error(results: pd.DataFrame, figure: str, by: str) -> tuple[float, float]:
-    """The mean of the means at each value of `by`, and its standard error."""
-    means = results.groupby(by)[figure].agg(["mean", "sem"])
-    return float(means["mean"].mean()), _pooled(means["sem"])
-
-
-def _pooled(errors: pd.Series) -> float:
-    return float(np.sqrt((errors**2).sum()) / len(errors))
-
-
-def table1_claim(
-    results: pd.DataFrame,
-    method: str,
-    figure: str,
-    words: str,
-    baselines: tuple[float, float] | None,
-) -> Claim:
-    """Compare one column of Table 1, averaged over the sizes that were run."""
-    theirs = published.table1().query("method == @method")
-    shared = theirs.n.isin(results.n)
-    theirs = theirs[shared] if shared.any() else theirs
-    error = (
-        _pooled(theirs.precision_sd / published.TABLE1_TRIALS**0.5)
-        if figure == "precision"
-        else None
-    )
-    ours = mean_and_error(results[results.method == method], figure, "n")
-    return compare(
-        f"Table 1: {words}",
-        theirs[figure].mean(),
-        *ours,
-        published_error=error,
-        baselines=baselines,
-    )
-
-
 def table2(results: pd.DataFrame, processes: Sequence[Semisynthetic]) -> pd.DataFrame:
     """Our trials in the layout of the published Table 2."""
     rows = {}
@@ -123,28 +87,64 @@ def table2_beside(ours: pd.DataFrame, metric: str) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def table2_claims(ours: pd.DataFrame, dataset: str) -> list[Claim]:
-    """Compare means over the processes. Theirs are other random splits, so splits are the unit."""
-    both = published.table2().loc[dataset], ours.loc[dataset]
-    claims = []
-    for column, metric, words, baseline in (
-        ("logged", "precision", "logged precision", None),
-        ("logged", "unfairness", "logged gap", None),
-        ("no_fair", "precision", "precision with no limit (above logged)", "logged"),
-        ("no_fair", "unfairness", "gap with no limit (above the fair model's)", "fair"),
-        ("fair", "precision", "fair precision (above logged)", "logged"),
-        ("fair", "unfairness", "fair gap (below logged)", "logged"),
-    ):
-        theirs, mine = (table.xs(metric, level="metric") for table in both)
-        claims.append(
-            compare(
-                f"Table 2, {dataset}: {words}",
-                theirs[column].mean(),
-                mine[column].mean(),
-                np.nan_to_num(mine[column].sem()),
-                published_error=theirs[column].sem(),
-                baselines=(theirs[baseline].mean(), mine[baseline].mean()) if baseline else None,
-                digits=2,
-            )
+def logged_funnels_claim(ours: pd.DataFrame) -> Claim:
+    """One verdict on all the old funnels, that of the figure which is furthest off.
+
+    The paper's processes are other random splits than ours, so splits are the unit.
+    """
+    both = [
+        table.logged.groupby(["dataset", "metric"]).agg(["mean", "sem"]).fillna(0)
+        for table in (published.table2(), ours)
+    ]
+    theirs, mine = both[0].reindex(both[1].index), both[1]
+    spreads = np.hypot(theirs["sem"], mine["sem"])
+    verdicts = [
+        figure("", value, Result(mean, error, spread), digits=2).verdict
+        for value, mean, error, spread in zip(
+            theirs["mean"], mine["mean"], mine["sem"], spreads, strict=True
         )
-    return claims
+    ]
+    theirs_shown, ours_shown = (
+        "; ".join(f"{name} {p:.2f}, {gap:.2f}" for name, (p, gap) in means.unstack().iterrows())
+        for means in (theirs["mean"], mine["mean"])
+    )
+    worst = max(verdicts, key=VERDICTS.index)
+    return Claim("Table 2: the old funnels' precision and gap", theirs_shown, ours_shown, worst)
+
+
+def table2_comparisons(results: pd.DataFrame, ours: pd.DataFrame) -> list[Claim]:
+    """The paper's comparisons within Table 2, on pairs of models that were fitted to one log."""
+    keys = ["dataset", "process", "number"]
+    free, fair = (results[(results.tolerance < 1) == limit].set_index(keys) for limit in (0, 1))
+    logged = ours.logged.xs("precision", level="metric")
+    logged.index = [f"{dataset} {number}" for dataset, number in logged.index]
+    gain = np.minimum(free.precision, fair.precision).sub(logged, level="process")
+    narrowing, cost = free.unfairness - fair.unfairness, 1 - fair.precision / free.precision
+    theirs = published.table2().groupby(["dataset", "metric"]).mean()
+
+    def over_trials(values: pd.Series) -> Result:
+        return Result(values.mean(), values.sem())
+
+    claims = []
+    for name in results.dataset.unique():
+        precision, gap = theirs.loc[name, "precision"], theirs.loc[name, "unfairness"]
+        claims += [
+            tendency(
+                f"Table 2, {name}: both models are more precise than the old funnel",
+                f"{precision.fair - precision.logged:+.2f}",
+                over_trials(gain[name]),
+            ),
+            tendency(
+                f"Table 2, {name}: the limit narrows the gap",
+                f"{gap.no_fair - gap.fair:+.2f}",
+                over_trials(narrowing[name]),
+            ),
+        ]
+    precisions = published.table2().xs("precision", level="metric")
+    costs = 1 - precisions.fair / precisions.no_fair
+    small = tendency(
+        "Table 2: the limit costs little precision (less than the paper's worst case)",
+        f"{costs.mean():.1%}, at worst {costs.max():.1%}",
+        over_trials(costs.max() - cost),
+    )
+    return [*claims, small._replace(ours=f"{cost.mean():.1%} (error {cost.sem():.1%})")]
