@@ -11,6 +11,7 @@ parts:
       - file: notebooks/conic_program
       - file: notebooks/ipw_vs_no_ipw
       - file: notebooks/pareto_frontier
+      - file: notebooks/readings
       - file: notebooks/real_data
       - file: notebooks/ledger
   - caption: Beyond the paper
