@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, reject, settings
 from hypothesis import strategies as st
-from support import NOTIONS, ROOT, WEIGHTINGS, instance, passes, random_funnel, recount
+from support import NOTIONS, ROOT, WEIGHTINGS, instance, passes, program_of, random_funnel, recount
 
 from fairfunnel import FairSelector, Funnel, NoPolicyError, Stage
 from fairfunnel.errors import UndefinedFairnessError
@@ -139,7 +139,7 @@ def test_the_bound_is_never_below_the_optimum(seed, notion, grid):
         fitted = fit(log, funnel)
     except (NoPolicyError, UndefinedFairnessError):
         reject()
-    assert native.upper_bound(fitted._program(log)[1]) >= fitted.solution_.precision - 1e-9
+    assert native.upper_bound(program_of(fitted, log)) >= fitted.solution_.precision - 1e-9
 
 
 def test_the_bound_is_below_one_when_too_few_are_qualified():
@@ -202,7 +202,7 @@ FIT = """
 import json, signal, sys
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
 from dataclasses import asdict
-from support import instance
+from support import program_of, instance
 from fairfunnel import FairSelector
 log, funnel = instance("adult-200-stagewise")
 fits = [FairSelector(funnel, method=m).fit(log) for m in ("paper", "stable")]
