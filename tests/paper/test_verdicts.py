@@ -34,7 +34,8 @@ def test_the_reading_that_departs_least_is_named():
         (0.02, 0.04, "reproduced under another reading"),
         (0.02, 0.02, "inconclusive"),
         (-0.02, 0, "inconclusive"),
-        (-0.04, 0, "not reproduced"),
+        (-0.04, 0, "inconclusive"),
+        (-0.04, -0.04, "not reproduced"),
     ],
 )
 def test_a_tendency(ours, other, verdict):

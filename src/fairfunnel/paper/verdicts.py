@@ -60,8 +60,9 @@ def figure(
         return Claim(claim, f"{published:.{digits}f}", words, REPRODUCED)
     if fitting:
         verdict = OTHER_READING
-        name = min(fitting, key=lambda name: (name.count(","), distances[name]))
-        words += f". With {name}: {shown(others[name])}"
+        fewest = min(name.count(",") for name in fitting)
+        for name in (name for name in fitting if name.count(",") == fewest):
+            words += f". With {name}: {shown(others[name])}"
     elif effect and ours.mean * published > 0 and abs(ours.mean) > CLEAR * ours.error:
         verdict = IN_DIRECTION
     else:
@@ -83,8 +84,10 @@ def tendency(claim: str, published: str, ours: Result, others: Others | None = N
         if result.mean > CLEAR * result.error:
             words = f"{shown(ours)}. With {name}: {shown(result)}"
             return Claim(claim, published, words, OTHER_READING)
-    opposite = ours.mean < -CLEAR * ours.error
-    return Claim(claim, published, shown(ours), NOT_REPRODUCED if opposite else INCONCLUSIVE)
+    kindest = max([ours, *(others or {}).values()])
+    words = shown(ours) + f". At best: {shown(kindest)}" * (kindest != ours)
+    opposite = kindest.mean < -CLEAR * kindest.error
+    return Claim(claim, published, words, NOT_REPRODUCED if opposite else INCONCLUSIVE)
 
 
 def likely_range(result: Result) -> tuple[float, float]:
