@@ -1,10 +1,12 @@
 """Random funnels, and a plain recount that shares no code with the package."""
 
+import warnings
 from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 from fairfunnel import FairSelector, Funnel, Stage
 from fairfunnel.selector import prepare
@@ -32,6 +34,30 @@ def paper(funnel, **options):
 
 def program_of(selector, log):
     return build_program(*prepare(selector, log), selector.weighting)
+
+
+def applicants(n=2000, groups="FM", seed=0):
+    """One stage. `good` is everyone's outcome, which `logged` hides for the rejected."""
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=n)
+    draws = {name: rng.random(n) < expit(x) for name in ("s", "good")}
+    return pd.DataFrame({"g": rng.choice(list(groups), n), "x": x, **draws}), rng
+
+
+def logged(people):
+    return people.assign(y=np.where(people.s, people.good, np.nan))
+
+
+def one_stage(features=("x",), group="g", stage=None, **options):
+    return Funnel([Stage(features, "s", **stage or {})], group, "y", **options)
+
+
+def said(action):
+    """Every warning that the action gives, as one text."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        action()
+    return " ".join(str(each.message) for each in caught)
 
 
 def random_funnel(seed, n, widths, notion, tolerance, groups=2, grid=None, first_tolerance=None):

@@ -1,6 +1,6 @@
 """A policy applied to applicants, one stage at a time."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -96,7 +96,8 @@ def _read(
             known = {level for level in levels[name] if level}
             columns[name] = labels = dialect.labels(cells, known=known)
             blanks[name] = labels.codes < 0
-            _report_new_levels(name, labels, known)
+            counts = np.bincount(labels.codes + 1, minlength=len(labels.names) + 1)[1:]
+            warn_of_new_levels(name, dict(zip(labels.names, counts, strict=True)), known)
 
     # A stage has its features once any of them, or any later one, is filled in.
     ready = np.ones((len(policy.stages), len(table)), dtype=bool)
@@ -114,13 +115,13 @@ def _read(
     return _Batch(policy, columns, ready)
 
 
-def _report_new_levels(name: str, labels: Labels, known: set[str]) -> None:
-    new = [code for code, label in enumerate(labels.names) if fold(label) not in known]
-    if new:
+def warn_of_new_levels(name: str, counts: Mapping[str, int], known: Collection[str | None]) -> None:
+    """`counts` has the rows at each of a column's levels, and `known` the policy's, folded."""
+    if new := [level for level in counts if fold(level) not in known]:
         warn(
-            f"Column {quoted(name)} has levels that the policy has never seen: "
-            f"{listed(labels.names[code] for code in new)}. They add 0 to the score, like the "
-            f"average applicant, in {np.isin(labels.codes, new).sum():,} rows."
+            f"Column {quoted(name)} has levels that the policy has never seen: {listed(new)}. They "
+            "add 0 to the score, like the average applicant, in "
+            f"{sum(counts[level] for level in new):,} rows."
         )
 
 

@@ -1,6 +1,7 @@
 """Arithmetic that gives the same answer on every machine."""
 
 import math
+from collections.abc import Iterator, Sized
 from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any
@@ -8,6 +9,13 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 SLACK = 1e-9  # a limit holds if it is broken by no more than rounding
+MOST_FITTED = 100_000  # rows that a model is fitted to. More would change it too little to matter.
+_CHUNK = 20_000
+
+
+def in_chunks(rows: Sized) -> Iterator[slice]:
+    """Slices of the rows, so that a wide matrix is never held for all of them at once."""
+    return (slice(start, start + _CHUNK) for start in range(0, len(rows), _CHUNK))
 
 
 def whole_counts(min_rate: float, max_rate: float, n: int) -> tuple[int, int]:
@@ -28,5 +36,5 @@ def _thread_pools() -> ThreadpoolController:
 
 
 def one_thread() -> AbstractContextManager[object]:
-    """BLAS adds up in another order with more threads, and gains little on matrices this narrow."""
-    return _thread_pools().limit(limits=1, user_api="blas")
+    """Sums come out in another order with more threads, which gain little on narrow matrices."""
+    return _thread_pools().limit(limits=1)

@@ -32,9 +32,12 @@ class FairSelector(BaseEstimator):
         solver: For ``"paper"``: ``"native"``, or ``"mosek"`` or ``"scip"`` on the Fusion model.
         weighting: For ``"paper"``: ``"stagewise"``, ``"paper"`` (as its theorem prints the
             weights) or ``"none"`` (No-IPW).
-        propensity_model: Any scikit-learn classifier. It gets a DataFrame of the encoded features
-            so far and the group. The default is logistic regression on standardised features.
-        max_weight: Clips each inverse probability weight to this. By default none is clipped.
+        propensity_model: ``"logistic"``, ``"boosting"``, ``"auto"`` to choose between them at each
+            stage, or any scikit-learn classifier, which gets a DataFrame of the encoded features
+            so far and the group. Each is fitted out of fold. The default is ``"auto"``, except that
+            ``method="paper"`` keeps the paper's logistic regression, in sample.
+        max_weight: Caps each inverse probability weight. The default cap grows with the size of the
+            applicant's group, and ``method="paper"`` has none.
         effort: The search's work, as a multiple of the default.
         time_limit: Seconds after which the best policy so far is returned.
         random_state: The search's seed. None draws a fresh one.
@@ -120,7 +123,7 @@ def prepare(selector: FairSelector, table: pd.DataFrame | Log) -> tuple[Log, Wei
             'keep the first stage within its "max_rate".'
         )
     # No-IPW uses no propensities, but the warning about overlap still does.
-    return log, weigh(log, selector.propensity_model, selector.max_weight)
+    return log, weigh(log, selector.propensity_model, selector.max_weight, as_published=True)
 
 
 def learn(

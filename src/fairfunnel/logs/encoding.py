@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..decisions import MISSING
+from ..decisions import MISSING, warn_of_new_levels
 from ..errors import MAX_CELLS, MAX_ENCODED_FEATURES, quoted
 from ..funnel import Funnel
-from ..policy import Policy, Rule, split_key
+from ..policy import Policy, Rule, scorecard, split_key
 from ..tables.cells import Column, Labels, fold
 
 
@@ -56,6 +56,18 @@ class Encoding:
                 for t, rule in enumerate(policy.stages)
             ]
         )
+
+    def warn_of_new_levels(self, policy: Policy, values: np.ndarray) -> None:
+        known: dict[str, set[str | None]] = {}
+        for card in scorecard(policy).stages:
+            for column, points in card.points.items():
+                known.setdefault(fold(column), {MISSING}).update(points)
+        for levels in self.categories:
+            column = self.columns[levels.start]
+            names = [key[len(column) + 1 :] for key in self.keys[levels]]
+            counts = dict(zip(names, (values[:, levels] == 1).sum(axis=0), strict=True))
+            if fold(column) in known:
+                warn_of_new_levels(column, counts, known[fold(column)])
 
     def _weights(self, policy: Policy, t: int) -> np.ndarray:
         own = policy.stages[t].weights

@@ -88,8 +88,10 @@ def clean(table: pd.DataFrame, funnel: Funnel, point_may_group: bool = False) ->
         columns[stage.passed] = np.where(reached, passed, np.nan)
         if stage.propensity:
             chance = dialect.numbers(raw[stage.propensity])
-            outside = reached & ~((chance > 0) & (chance <= 1))
-            refuse(raw[stage.propensity], outside, "a propensity must be in (0, 1].")
+            outside = reached & ~((chance >= 0) & (chance <= 1)) | (passed == 1) & (chance == 0)
+            refuse(
+                raw[stage.propensity], outside, "a propensity must be in (0, 1], or 0 if rejected."
+            )
             columns[stage.propensity] = chance
         reached = passed == 1
         if not reached.any():

@@ -15,6 +15,8 @@ import numpy as np
 from ..errors import UndefinedFairnessError, listed, quoted, warn
 from .log import Log
 
+_FEWEST = 10  # applicants in a subgroup that can be compared
+
 
 def grid(log: Log) -> tuple[int, int]:
     """How many strata and groups there are."""
@@ -66,3 +68,30 @@ def check_subgroups(log: Log, present: np.ndarray, required: bool) -> None:
             f"{cause}, so {funnel.fairness} is undefined. Change the notion, or set tolerance = 1."
         )
     warn(f"{cause}, and is skipped there when {funnel.fairness} is measured.")
+
+
+def by_level(log: Log) -> np.ndarray:
+    """Each applicant's group within their level of the control, or -1 if either is missing."""
+    known = (log.control.codes >= 0) & (log.group.codes >= 0)
+    return np.where(known, log.control.codes * len(log.group.names) + log.group.codes, -1)
+
+
+def comparable_pairs(log: Log) -> np.ndarray:
+    """The ordered pairs of subgroups that estimates compare. Warns of those that are too small.
+
+    A group with no qualified completer is among them: it may be the one that is treated worst.
+    """
+    strata, groups = grid(log)
+    sizes = np.bincount(by_level(log) + 1, minlength=len(log.control.names) * groups + 1)[1:]
+    sizes = np.broadcast_to(sizes.reshape(-1, groups), (strata, groups))
+    check_subgroups(log, sizes > 0, required=False)
+    present = sizes >= _FEWEST
+    if not (present.sum(axis=1) >= 2).any():
+        present = sizes > 0
+    elif (tiny := (sizes > 0) & ~present).any():
+        where = " at some level of the control" if log.funnel.control else ""
+        warn(
+            f"Group {listed(np.array(log.group.names)[tiny.any(axis=0)])} has under {_FEWEST} "
+            f"applicants{where}. That is too small to measure, so the comparison leaves it out."
+        )
+    return np.array(ordered_pairs(present), dtype=int).reshape(-1, 2)

@@ -5,14 +5,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
-from sklearn.preprocessing import StandardScaler
 
 from ..errors import check_number, warn
-from ..numerics import logistic, one_thread
+from ..numerics import one_thread
+from . import propensities
 from .log import Log
 
-_LEAST_FITTED = 1e-6  # a tree may give a chance of 0 to someone who passed
 _LEAST_CHANCE = 1e-100  # keeps a weight, and its square, finite
 
 
@@ -26,37 +24,81 @@ class Weights:
 
     propensity: np.ndarray
     reach: np.ndarray
-    clipped: np.ndarray  # True where `max_weight` lowered an entry of `reach`
+    clipped: np.ndarray  # True where a cap lowered an entry of `reach`
+    models: tuple[str, ...]  # where each row of `propensity` came from
 
     @property
     def touched(self) -> int:
         return int(self.clipped.any(axis=0).sum())
 
 
-def weigh(log: Log, model: Any = None, max_weight: float | None = None) -> Weights:
-    """Fit the propensities that the log does not give, and invert their running product."""
+def weigh(
+    log: Log, model: Any = None, max_weight: float | None = None, *, as_published: bool = False
+) -> Weights:
+    """Fit the propensities that the log does not give, and invert their running product.
+
+    `as_published` changes the defaults to the paper's: logistic regression in sample, and no cap.
+    """
     if max_weight is not None:
         check_number("max_weight", max_weight, 1)
-    if model is not None and not hasattr(model, "predict_proba"):
-        raise ValueError('"propensity_model" must be a scikit-learn classifier with predict_proba.')
+    propensities.check_model(model)
     # A missing outcome is one more selection, so it is weighted like one more stage.
     depth = log.depth + log.labelled
-    propensity = np.full((log.stages + 1, len(depth)), np.nan)
+    propensity, models = np.full((log.stages + 1, len(depth)), np.nan), []
     reach = np.zeros((log.stages + 2, len(depth)))
     reach[0] = 1
     chance = np.ones(len(depth))
     for t, known in enumerate((*log.known_propensities, None)):
         rows = depth >= t
-        propensity[t, rows] = (
-            _fit(log, t, rows, depth[rows] > t, model) if known is None else known[rows]
-        )
+        if known is None:
+            propensity[t, rows], name = _fit(log, t, rows, depth[rows] > t, model, as_published)
+        else:
+            propensity[t, rows], name = known[rows], "known"
+        models.append(name)
         chance = np.maximum(chance * propensity[t], _LEAST_CHANCE)
         reach[t + 1] = np.where(depth > t, 1 / chance, 0)
-    cap = np.inf if max_weight is None else max_weight
-    weights = Weights(propensity, np.minimum(reach, cap), reach > cap)
-    if weights.touched:
+    cap = max_weight or (np.inf if as_published else _default_caps(log, reach))
+    weights = Weights(propensity, np.minimum(reach, cap), reach > cap, tuple(models))
+    if weights.touched and max_weight:
         warn(f"max_weight = {cap:g} clipped the weights of {weights.touched:,} applicants.")
+    elif weights.touched:
+        warn(
+            f"So that no row takes over, the weights of {weights.touched:,} applicants were capped "
+            "at a level that grows with their group. Fitted models make up the rest."
+        )
     return weights
+
+
+def _default_caps(log: Log, reach: np.ndarray) -> np.ndarray:
+    """Caps that grow with the log, so that their bias vanishes: one for each entry of `reach`.
+
+    Where m of a group of n reach a stage, the cap is √m times their mean weight n/m (Ionides,
+    2008). A completer stands for at most ½√n, so that no one outcome moves the group's share of
+    qualified by more than the standard error that it would have if all were seen.
+    """
+    group = log.group.codes + 1
+    counts = np.array([np.bincount(group, weights > 0)[group] for weights in reach])
+    caps = counts[0] / np.sqrt(np.maximum(counts, 1))
+    caps[-2:] = np.maximum(np.sqrt(counts[0]) / 2, 1)
+    return caps
+
+
+def _fit(
+    log: Log, t: int, rows: np.ndarray, passed: np.ndarray, model: Any, as_published: bool
+) -> tuple[np.ndarray | float, str]:
+    if passed.all() or not passed.any():
+        return float(passed.all()), "constant"
+    frame = known_at(log, t, rows)
+    with one_thread():
+        if not as_published or model not in (None, "logistic"):
+            return propensities.out_of_fold(frame, passed, "auto" if model is None else model)
+        chance, name = propensities.in_sample(frame, passed)
+    if t < log.stages and propensities.clearly_misfits(chance, passed):
+        warn(
+            f"The paper's logistic regression clearly misfits stage {t + 1}, so its weights are "
+            'wrong. Set propensity_model="auto".'
+        )
+    return chance, name
 
 
 def known_at(log: Log, t: int, rows: np.ndarray) -> pd.DataFrame:
@@ -74,23 +116,3 @@ def known_at(log: Log, t: int, rows: np.ndarray) -> pd.DataFrame:
         return frame.assign(**{name: codes})
     flags = {f"{name}={label}": codes == code for code, label in enumerate(log.group.names)}
     return pd.concat([frame, pd.DataFrame(flags, dtype=float)], axis=1)
-
-
-def _fit(log: Log, t: int, rows: np.ndarray, passed: np.ndarray, model: Any) -> np.ndarray | float:
-    if passed.all():
-        return 1.0
-    frame = known_at(log, t, rows)
-    if model is None:
-        model, frame = logistic(), StandardScaler().fit_transform(frame.to_numpy(dtype=float))
-    else:
-        model = clone(model)
-        seeds = {
-            key: value for key, value in model.get_params().items() if key.endswith("random_state")
-        }
-        model.set_params(**{key: 0 for key, value in seeds.items() if value is None})
-    with one_thread():
-        chance = model.fit(frame, passed.astype(int)).predict_proba(frame)[:, 1]
-    if not np.isfinite(chance).all():
-        raise ValueError(f'"propensity_model" gave a chance that is not a number at stage {t + 1}.')
-    # Single precision drops the last bits, which differ from one processor to the next.
-    return np.clip(chance, _LEAST_FITTED, 1).astype(np.float32)

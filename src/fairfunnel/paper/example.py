@@ -33,4 +33,4 @@ def hundred_applicants() -> pd.DataFrame:
     ]
     log = censor(pd.DataFrame(rows, columns=["x1", "x2", "a", "y", "s1", "s2", "p1", "p2"]), ["x2"])
     funnel = paper_funnel(["x1"], ["x2"], tolerance=1.0, known=True)
-    return log.assign(weight=weigh(as_log(log, funnel)).reach[-1])
+    return log.assign(weight=weigh(as_log(log, funnel), as_published=True).reach[-1])

@@ -33,7 +33,7 @@ class _Stage(NamedTuple):
 
 
 def _stages(log: pd.DataFrame, funnel: Funnel) -> Iterator[_Stage]:
-    reach, completers = weigh(as_log(log, funnel)).reach, log[log.y.notna()]
+    reach, completers = weigh(as_log(log, funnel), as_published=True).reach, log[log.y.notna()]
     features: list[str] = []
     for t, stage in enumerate(funnel.stages):
         features = [*features, *stage.features]

@@ -1,0 +1,145 @@
+"""Each applicant's chance of passing a stage, by a model that did not see their own decision."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import bdtr, bdtrc
+from sklearn.base import clone
+from sklearn.ensemble import HistGradientBoostingClassifier
+from sklearn.preprocessing import StandardScaler
+
+from ..errors import check_choice
+from ..numerics import MOST_FITTED, logistic
+
+MODELS = ("auto", "logistic", "boosting")
+_FOLDS = 5
+_FOR_TREES = 100  # passes, and as many rejections, before trees are worth trying
+_ROUNDS = (10, 20, 40, 60)  # of boosting, chosen among out of fold
+_LEAST = 1e-6  # a tree may give a chance of 0 to someone who passed
+
+Predict = Callable[[np.ndarray, np.ndarray], np.ndarray]  # from training rows, for other rows
+
+
+def check_model(model: Any) -> None:
+    if isinstance(model, str):
+        check_choice("propensity_model", model, MODELS)
+    elif model is not None and not hasattr(model, "predict_proba"):
+        raise ValueError('"propensity_model" must be a scikit-learn classifier with predict_proba.')
+
+
+def in_sample(frame: pd.DataFrame, passed: np.ndarray) -> tuple[np.ndarray, str]:
+    """The paper's choice: logistic regression, on the rows that it was fitted to."""
+    x = StandardScaler().fit_transform(frame.to_numpy(dtype=float))
+    return _tidy(logistic().fit(x, passed).predict_proba(x)[:, 1]), "logistic, in sample"
+
+
+def out_of_fold(frame: pd.DataFrame, passed: np.ndarray, model: Any) -> tuple[np.ndarray, str]:
+    """The chances, and the name of the model that gave them."""
+    rarer = min(passed.sum(), (~passed).sum())
+    if rarer < _FOLDS or not frame.shape[1]:
+        return _tidy(np.full(len(passed), passed.mean())), "constant"
+    if not isinstance(model, str):
+        return _own_model(frame, passed, model), type(model).__name__
+    x = StandardScaler().fit_transform(frame.to_numpy(dtype=float))
+    if model == "boosting":
+        return _trees(x, passed), "boosting"
+    simple = _cross_fit(
+        lambda train, test: logistic().fit(x[train], passed[train]).predict_proba(x[test])[:, 1],
+        passed,
+    )
+    if model == "auto" and rarer >= _FOR_TREES:
+        bent = _trees(x, passed)
+        gain = _log_loss(simple, passed) - _log_loss(bent, passed)
+        if gain.sum() > gain.std() * len(gain) ** 0.5:  # by more than its standard error
+            return bent, "boosting"
+    return simple, "logistic"
+
+
+def _cross_fit(predict: Predict, passed: np.ndarray) -> np.ndarray:
+    """Deal the passes, then the rejections, into folds, and predict each from the others."""
+    shuffled = np.random.default_rng(0).permutation(len(passed))
+    fold = np.argsort(np.lexsort((shuffled, passed))) % _FOLDS
+    tests, chances = [], []
+    for k in range(_FOLDS):
+        train = np.flatnonzero(fold != k)
+        if len(train) > MOST_FITTED:  # evenly among the passes and among the rejections
+            train = train[np.argsort(passed[train], kind="stable")]
+            train = train[np.linspace(0, len(train) - 1, MOST_FITTED).astype(int)]
+        tests.append(np.flatnonzero(fold == k))
+        chances.append(predict(train, tests[-1]))
+    return _tidy(np.concatenate(chances)[np.argsort(np.concatenate(tests))])
+
+
+def _trees(x: np.ndarray, passed: np.ndarray) -> np.ndarray:
+    def predict(train: np.ndarray, test: np.ndarray) -> np.ndarray:
+        trees = HistGradientBoostingClassifier(
+            learning_rate=0.25,
+            max_iter=_ROUNDS[-1],
+            max_leaf_nodes=6,
+            l2_regularization=1.0,
+            early_stopping=False,
+            random_state=0,
+        ).fit(x[train], passed[train])
+        staged = enumerate(trees.staged_predict_proba(x[test]), 1)
+        return np.column_stack([chance[:, 1] for rounds, chance in staged if rounds in _ROUNDS])
+
+    by_rounds = _cross_fit(predict, passed)
+    return by_rounds[:, _log_loss(by_rounds.T, passed).sum(axis=1).argmin()]
+
+
+def _own_model(frame: pd.DataFrame, passed: np.ndarray, model: Any) -> np.ndarray:
+    model = clone(model)
+    unseeded = [
+        k for k, v in model.get_params().items() if k.endswith("random_state") and v is None
+    ]
+    model.set_params(**dict.fromkeys(unseeded, 0))
+
+    def chances(table: pd.DataFrame) -> np.ndarray:
+        def predict(train: np.ndarray, test: np.ndarray) -> np.ndarray:
+            fitted = clone(model).fit(table.iloc[train], passed[train].astype(int))
+            return fitted.predict_proba(table.iloc[test])[:, 1]
+
+        return _cross_fit(predict, passed)
+
+    try:
+        return chances(frame)
+    except Exception:  # XGBoost and LightGBM refuse some characters in names, each in its own way
+        special = re.compile(r'[\[\]{}<>,:"]')
+        if not any(map(special.search, frame.columns)):
+            raise
+    names = [f"{special.sub('_', n)}_{j}" if special.search(n) else n for j, n in enumerate(frame)]
+    return chances(frame.set_axis(names, axis=1))
+
+
+def _tidy(chance: np.ndarray) -> np.ndarray:
+    if not np.isfinite(chance).all():
+        raise ValueError('"propensity_model" gave a chance that is not a number.')
+    # Single precision drops the last bits, which differ from one processor to the next.
+    return np.clip(chance, _LEAST, 1).astype(np.float32).astype(float)
+
+
+def _log_loss(chance: np.ndarray, passed: np.ndarray) -> np.ndarray:
+    return -np.log(np.maximum(np.where(passed, chance, 1 - chance), _LEAST))
+
+
+def _by_tenth(chance: np.ndarray, passed: np.ndarray) -> list[np.ndarray]:
+    """For each tenth of the applicants, by their chance: its size, its passes, those expected."""
+    tenth = np.searchsorted(np.quantile(chance, np.arange(1, 10) / 10), chance)
+    return [np.bincount(tenth, weights, 10) for weights in (None, passed, chance)]
+
+
+def calibration_error(chance: np.ndarray, passed: np.ndarray) -> float:
+    """How far the share who passed is from their mean chance, on average over the tenths."""
+    _, seen, expected = _by_tenth(chance, passed)
+    return float(np.abs(seen - expected).sum() / len(chance))
+
+
+def clearly_misfits(chance: np.ndarray, passed: np.ndarray) -> bool:
+    """Whether some tenth's weights are off by more than half, beyond reasonable doubt."""
+    size, seen, expected = _by_tenth(chance, passed)
+    mean, seen = expected / np.maximum(size, 1), seen.astype(int)
+    too_many = bdtrc(seen - 1, size, np.minimum(1.5 * mean, 1))
+    return bool(np.minimum(too_many, bdtr(seen, size, mean / 1.5)).min() < 1e-4)
