@@ -1,0 +1,93 @@
+"""How `audit` and `fit` do on the simulated funnels, against the truth on a million applicants."""
+
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..audits.evaluation import selected_by, tabulate
+from ..funnel import Funnel
+from ..inference.estimates import Estimator
+from ..logs.log import as_log
+from ..logs.weights import weigh
+from ..policy import Policy
+from . import DATA
+from .grounds import GROUNDS, Tables
+from .parallel import run_all
+from .protocol import decisions
+
+SUBJECTS = ("a fixed policy", "as it ran")
+_AUDITED = 1000  # the first audited log's seed. The truth has 0, and fits those between.
+
+
+def best_policy(name: str) -> Policy:
+    """The most precise linear policy known that meets the funnel's limits."""
+    return Policy.load(DATA / "best" / f"{name}.json")
+
+
+@cache
+def _everyone(name: str) -> Tables:
+    return GROUNDS[name].draw(1_000_000, 0)
+
+
+def truth(name: str, policy: Policy | None) -> np.ndarray:
+    """What an audit estimates: precision, unfairness and each stage's rate."""
+    (log, people), funnel = _everyone(name), GROUNDS[name].funnel
+    as_run = np.array([log[stage.passed] == 1 for stage in funnel.stages])
+    return count(decisions(policy, people) if policy else as_run, people, funnel)
+
+
+def count(passes: np.ndarray, people: pd.DataFrame, funnel: Funnel) -> np.ndarray:
+    running = np.logical_and.accumulate(passes)
+    good, group = people.y.to_numpy() == 1, people.a.to_numpy()
+    counted = good if funnel.notion.outcomes else np.ones(len(good), dtype=bool)
+    shares = np.bincount(group, running[-1] & counted) / np.bincount(group, counted)
+    gap = np.ptp(shares) / (shares.max() if funnel.notion.relative else 1)
+    return np.array([good[running[-1]].mean(), gap, *running.mean(axis=1)])
+
+
+def audits(
+    name: str,
+    logs: int,
+    biases: tuple[float, ...] = (1.0,),
+    scheduler: str | None = None,
+    seed: int = 0,
+    **weighting: Any,
+) -> pd.DataFrame:
+    """One row for each log, subject, hidden bias and figure, with the truth beside it."""
+    seeds = range(_AUDITED + seed * logs, _AUDITED + (seed + 1) * logs)
+    rows = pd.concat(run_all(partial(_audit_one, name, biases, weighting), seeds, scheduler))
+    true = dict(zip(SUBJECTS, (truth(name, best_policy(name)), truth(name, None)), strict=True))
+    rows["truth"] = [
+        true[subject][row] for subject, row in zip(rows.subject, rows.index, strict=True)
+    ]
+    rows["covers"] = rows.truth.between(rows.low, rows.high)
+    return rows.assign(funnel=name, number=rows.number - seeds.start).reset_index(drop=True)
+
+
+def _audit_one(
+    name: str, biases: tuple[float, ...], weighting: dict[str, Any], seed: int
+) -> pd.DataFrame:
+    ground = GROUNDS[name]
+    log = as_log(ground.draw(ground.n, seed)[0], ground.funnel)
+    found = Estimator(log, weigh(log, **weighting))
+    return pd.concat(
+        tabulate(found, selected_by(found, policy), 0.9, bias)
+        .reset_index(names="figure")
+        .assign(subject=subject, bias=bias, number=seed)
+        for subject, policy in zip(SUBJECTS, (best_policy(name), None), strict=True)
+        for bias in biases
+    )
+
+
+def audit_scores(rows: pd.DataFrame) -> pd.DataFrame:
+    """How often the intervals cover, their median width, and the root mean square error."""
+    rows = rows.assign(width=rows.high - rows.low, square=(rows.estimate - rows.truth) ** 2)
+    scores = rows.groupby(["funnel", "subject", "bias", "figure"], sort=False).agg(
+        truth=("truth", "first"),
+        covered=("covers", "mean"),
+        width=("width", "median"),
+        error=("square", lambda squares: squares.mean() ** 0.5),
+    )
+    return scores.reset_index()
