@@ -3,11 +3,21 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from sklearn.dummy import DummyClassifier
-from support import NOTIONS, passes, plain_unfairness, random_funnel
+from support import (
+    NOTIONS,
+    applicants,
+    logged,
+    one_stage,
+    passes,
+    plain_unfairness,
+    random_funnel,
+    said,
+)
 
 from fairfunnel import FairSelector, Policy, audit, cross_audit, diagnose
 from fairfunnel.errors import FunnelWarning
 from fairfunnel.paper.process import censor
+from fairfunnel.paper.proving import audit_scores, audits
 from fairfunnel.paper.studies import coverage, coverage_summary, true_figures
 from fairfunnel.paper.synthetic import Synthetic
 from fairfunnel.policy import Rule
@@ -36,7 +46,7 @@ def test_right_when_the_outcome_model_is_wrong_but_not_when_both_are():
     everyone = Synthetic().sample(60_000, 0).everyone
     rng = np.random.default_rng(0)
     everyone["x2"] += np.abs(everyone.x1) - 1.5
-    everyone["y"] = (np.sin(1.5 * everyone.x1) + 0.3 * everyone.a > 0.2) * 1
+    everyone["y"] = (np.sin(6 * everyone.x1) + 0.3 * everyone.a > 0.2) * 1
     everyone["p1"], everyone["p2"] = (
         np.where(everyone.x1 > 1, 0.9, 0.3),
         np.where(everyone.x2 > 2, 0.9, 0.3),
@@ -55,10 +65,10 @@ def test_right_when_the_outcome_model_is_wrong_but_not_when_both_are():
 def test_every_notion_over_three_stages_and_groups(notion):
     log, funnel, full = random_funnel(0, 30_000, [1, 1, 1], notion, 1.0, groups=3)
     policy = Policy([Rule({"x10": 1}, 1), Rule({"x10": 1, "x20": 1}, 0), Rule({"x30": 1}, -0.5)])
-    logged = [log[f"s{t}"].to_numpy() == 1 for t in (1, 2, 3)]
+    as_run = [log[f"s{t}"].to_numpy() == 1 for t in (1, 2, 3)]
     for subject, running in (
         (policy, np.logical_and.accumulate(passes(policy, full))),
-        (None, logged),
+        (None, as_run),
     ):
         gap = plain_unfairness(full, notion, running[-1], np.ones(len(full)))
         truth = [full.y[running[-1]].mean(), gap, *np.mean(running, axis=1)]
@@ -123,3 +133,19 @@ def test_a_label_never_becomes_mathtext(log):
     figure = diagnose(log.rename(columns={"x1": name}), funnel).plot()
     figure.draw_without_rendering()
     assert r"\$\notacommand\$" in [label.get_text() for label in figure.axes[1].get_yticklabels()]
+
+
+def test_an_audit_names_levels_that_the_policy_never_saw():
+    people, rng = applicants()
+    log = logged(people).assign(degree=rng.choice(["bsc", "Master"], 2000))
+    policy = Policy([Rule({"x": 1.0, "degree=BSc": -1.0, "degree=MSc": 1.0}, 0.0)])
+    words = said(lambda: audit(log, one_stage(["x", "degree"]), policy))
+    assert 'never seen: "Master". ' in words
+    assert said(lambda: policy.predict(log)) in words
+
+
+@pytest.mark.parametrize(("name", "error"), [("lending", 0.03), ("admissions", 0.04)])
+def test_the_gap_is_right_on_funnels_with_cut_offs_and_overrides(name, error):
+    scores = audit_scores(audits(name, 10, seed=7))
+    assert (scores[scores.figure == "unfairness"].error <= error).all()
+    assert scores.covered.mean() >= 0.8

@@ -117,3 +117,11 @@ def test_without_the_mosek_package_only_the_conic_model_is_refused(solver, statu
     done = subprocess.run([sys.executable, "-c", script, *flags], capture_output=True, text=True)
     assert done.returncode == status
     assert bool(re.match("error: .* needs the mosek package", done.stderr)) == bool(status)
+
+
+def test_hidden_bias_and_the_tipping_point(run):
+    command = "audit log.csv --spec funnel.toml --folds 2"
+    plain, biased = (json.loads(run(f"{command} --hidden-bias {g} --json")[1]) for g in (1, 2))
+    assert biased["precision"]["low"] < plain["precision"]["low"]
+    assert plain["tipping_point"] > plain["strongest_feature"]["hidden_bias"] > 1
+    assert f"hidden bias of {plain['tipping_point']:.1f} would wipe out" in run(command)[1]

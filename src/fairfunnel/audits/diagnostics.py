@@ -9,6 +9,7 @@ import pandas as pd
 from ..funnel import Funnel
 from ..inference.overlap import RARE, warn_of_unsupported
 from ..logs.log import Log, as_log
+from ..logs.propensities import calibration_error
 from ..logs.weights import Weights, known_at, weigh
 from ..policy import Policy
 
@@ -21,7 +22,9 @@ class Diagnostics:
         stages: For each stage: how many ``reached`` and ``passed`` it, the ``effective_size`` of
             those who passed once weighted, their ``largest_weights``, how many were ``clipped``,
             and the share with ``no_overlap``, whose chance of passing was under 5%. With a policy,
-            ``unsupported`` is that share among those whom the policy passes.
+            ``unsupported`` is that share among those whom the policy passes. ``model`` names the
+            stage's propensity model. Its ``calibration_error`` is how far the share who passed is
+            from their mean chance, on average over ten bands of that chance.
         balance: For each stage and feature, the mean of those who passed minus that of everyone
             who reached the stage, in standard deviations, ``before`` and ``after`` weighting.
         overlap: The ``propensity`` of each applicant at each stage reached, and if they ``passed``.
@@ -73,6 +76,8 @@ def diagnose_weighted(log: Log, weights: Weights, policy: Policy | None) -> Diag
             "largest_weights": tuple(np.sort(onward[passed])[:-4:-1].tolist()),
             "clipped": int(weights.clipped[t + 1].sum()),
             "no_overlap": np.average(chance < RARE, weights=arriving),
+            "model": weights.models[t],
+            "calibration_error": calibration_error(chance, passed),
         }
         balance[t + 1] = _balance(known_at(log, t, reached), arriving, passed, onward)
         overlap[t + 1] = pd.DataFrame(
@@ -107,6 +112,8 @@ def weights_table(found: Diagnostics) -> pd.DataFrame:
         {
             "Reached": stages.reached,
             "Passed": stages.passed,
+            "Model": stages.model,
+            "Calibration error": stages.calibration_error,
             "Effective size": stages.effective_size.round().astype(int),
             "Largest weights": stages.largest_weights.map(
                 lambda top: ", ".join(f"{weight:.1f}" for weight in top)

@@ -36,13 +36,12 @@ def parser() -> argparse.ArgumentParser:
             "--max-weight",
             metavar="W",
             type=float,
-            help="clip weights to this (default: no clipping)",
+            help="cap weights (default: by the log's size; none for the paper method)",
         )
         command.add_argument(
             "--propensity-model",
-            choices=("logistic", "boosting"),
-            default="logistic",
-            help="default: logistic",
+            choices=("auto", "logistic", "boosting"),
+            help="default: auto, but logistic for the paper method",
         )
 
     fit.add_argument(
@@ -84,6 +83,14 @@ def parser() -> argparse.ArgumentParser:
     )
     audit.add_argument(
         "--confidence", metavar="P", type=float, default=0.9, help="of the intervals (default: 0.9)"
+    )
+
+    audit.add_argument(
+        "--hidden-bias",
+        metavar="G",
+        type=float,
+        default=1.0,
+        help="widen the intervals for an unrecorded factor that shifts the odds by up to G times",
     )
 
     apply.add_argument("policy", metavar="POLICY", type=Path, help="the policy file")

@@ -4,6 +4,7 @@ import json
 import math
 from argparse import Namespace
 from dataclasses import asdict
+from textwrap import fill
 from typing import Any
 
 import pandas as pd
@@ -49,29 +50,38 @@ def fit(options: Namespace) -> Result:
 
 
 def audit(options: Namespace) -> Result:
+    from ..audits import evaluation
     from ..audits.diagnostics import diagnose_weighted, weights_table
-    from ..audits.evaluation import audit_weighted, cross_audit_weighted
+    from ..audits.findings import sensitivity
+    from ..inference.estimates import Estimator
     from ..logs.weights import weigh
     from ..selector import FairSelector
 
+    evaluation.check_levels(options.confidence, options.hidden_bias)
     funnel, weighting = Funnel.load(options.spec), _weighting(options)
     policy = Policy.load(options.policy) if options.policy else None
     log = load_log(options.log, funnel)
-    weights = weigh(log, *weighting.values())
+    found = Estimator(log, weigh(log, *weighting.values()))
     if options.folds is None:
-        table = audit_weighted(log, weights, policy, options.confidence)
+        chosen = evaluation.selected_by(found, policy)
         subject = "The policy, on all applicants" if policy else "The funnel as it ran"
     else:
         selector = FairSelector(funnel, **weighting)
-        table = cross_audit_weighted(log, weights, selector, options.folds, options.confidence)
+        chosen = evaluation.selected_out_of_fold(found, selector, options.folds)
         subject = "The default fit, cross-validated"
-    found = diagnose_weighted(log, weights, policy)
-    text = (
-        f"{subject} ({funnel.fairness}, {options.confidence:.0%} intervals)\n\n{_shown(table)}\n\n"
-        f"Weights\n\n{_shown(weights_table(found), index=False)}"
-    )
-    figures = _plain(table) | {"stages": _plain(found.stages), "missing": found.missing}
-    return figures, f"{text}\n\n{_OPTIMISTIC}" if policy else text
+    table = evaluation.tabulate(found, chosen, options.confidence, options.hidden_bias)
+    checks = diagnose_weighted(log, found.weights, policy)
+    figures = _plain(table) | {"stages": _plain(checks.stages), "missing": checks.missing}
+    bias = f", hidden bias up to {options.hidden_bias:g}" * (options.hidden_bias > 1)
+    parts = [
+        f"{subject} ({funnel.fairness}, {options.confidence:.0%} intervals{bias})",
+        _shown(table),
+    ]
+    if chosen.hypothetical:
+        numbers, words = sensitivity(found, chosen)
+        figures, parts = figures | numbers, [*parts, fill(words, 100)]
+    parts += ["Weights", _shown(weights_table(checks), index=False)]
+    return figures, "\n\n".join(parts + [_OPTIMISTIC] * bool(policy))
 
 
 def apply(options: Namespace) -> Result:
@@ -99,12 +109,7 @@ def apply(options: Namespace) -> Result:
 
 
 def _weighting(options: Namespace) -> dict[str, Any]:
-    model = None
-    if options.propensity_model == "boosting":
-        from sklearn.ensemble import HistGradientBoostingClassifier
-
-        model = HistGradientBoostingClassifier(max_depth=3, early_stopping=True)
-    return {"propensity_model": model, "max_weight": options.max_weight}
+    return {"propensity_model": options.propensity_model, "max_weight": options.max_weight}
 
 
 def _shown(table: pd.DataFrame, index: bool = True) -> str:

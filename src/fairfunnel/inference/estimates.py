@@ -1,126 +1,185 @@
-"""Rates, gaps and precision of decisions on a Population, with their standard errors.
+"""Precision, gaps and rates of a selection from a Population, with their errors and bounds.
 
-Decisions come as a matrix with one row per row of the population and one column per policy.
-Each figure is a ratio of sums over independent applicants, so its variance is the delta method's.
+Every figure is a share θ = Σ top / Σ bottom. Each row adds to either sum a term
+
+    α + γ q + κ (y − q),
+
+which `Terms` holds as the three rows α, γ and κ of an array.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.special import expit
 
-from ..errors import listed, warn
+from ..errors import warn
 from ..logs import subgroups
 from ..logs.log import Log
-from .population import Population
+from ..logs.weights import Weights
+from ..numerics import in_chunks
+from .population import complete
+from .silence import describe, find_silences
 
-FEWEST = 10  # applicants in a subgroup that can be compared
+Terms = np.ndarray  # (α, γ, κ), row
 
 
-class Estimate(NamedTuple):
+class Selection(NamedTuple):
+    """Whom a policy, or the old funnel, passes. Each array has one entry for each row."""
+
+    passes: np.ndarray  # stage, row: whether it has passed every stage so far
+    weight: np.ndarray  # what each row that passes counts for
+    seen: np.ndarray  # and the weight of its residual
+    hypothetical: bool  # True for a policy, which meets features that the log may lack
+
+
+class Shares(NamedTuple):
+    """One entry for each subgroup."""
+
     value: np.ndarray
-    error: np.ndarray
+    sampling: np.ndarray  # the variance from who applied, and how they fared
+    by_model: np.ndarray  # subgroup, draw: how the outcome model's posterior moves the share
+    by_weights: np.ndarray  # the part of that which the weighted residuals already count
+    top: np.ndarray
+    bottom: np.ndarray
+    sway: np.ndarray  # how far the three weightiest applicants move the share
 
+    def variance(self, other: "Shares | None" = None) -> np.ndarray:
+        """Of each share, or of its difference from the other's."""
+        sampling, model, weights = self[1:4]
+        if other is not None:
+            sampling = sampling + other.sampling
+            model, weights = model - other.by_model, weights - other.by_weights
+        return sampling + np.maximum((model**2 - weights**2).mean(axis=1), 0)
 
-def _summing(index: np.ndarray, mass: np.ndarray, size: int) -> sparse.csr_array:
-    """The matrix that adds up `mass` by `index`, leaving out an index of -1."""
-    kept = np.flatnonzero((index >= 0) & (mass != 0))
-    return sparse.csr_array((mass[kept], (index[kept], kept)), (size, len(index)))
+    @property
+    def size(self) -> np.ndarray:
+        """How many applicants, plainly counted, would fix the share as well. At most its own."""
+        padded = (self.top + 1) / (self.bottom + 2)  # so that a share of 0 or 1 has some spread
+        return np.minimum(padded * (1 - padded) / (self.variance() + 1e-18), self.bottom)
 
-
-class Shares:
-    """The selected share of some mass, within each subgroup of applicants."""
-
-    def __init__(
-        self, population: Population, mass: np.ndarray, subgroup: np.ndarray, count: int
-    ) -> None:
-        self.by_applicant = _summing(population.owner, mass, len(subgroup))
-        self.whole = self.by_applicant.sum(axis=1)
-        self.by_subgroup = _summing(subgroup, np.ones(len(subgroup)), count)
-        self.by_whole = _summing(subgroup, self.whole, count)
-        self.total = np.maximum(self.by_subgroup @ self.whole, 1e-9)[:, None]
-        self.squares = (self.by_whole @ self.whole)[:, None]
-        self.effective_size = self.total**2 / (self.squares + 1)
-
-    def __call__(self, decisions: np.ndarray) -> Estimate:
-        return self.of_parts(self.by_applicant @ decisions)
-
-    def of_parts(self, parts: np.ndarray) -> Estimate:
-        """From the selected part of each applicant's mass."""
-        share = self.by_subgroup @ parts / self.total
-        spread = (
-            self.by_subgroup @ parts**2
-            - 2 * share * (self.by_whole @ parts)
-            + share**2 * self.squares
-        )
-        # One more applicant's worth, so that a share of 0 or 1 is not certain.
-        return Estimate(np.clip(share, 0, 1), np.sqrt(np.maximum(spread, 0) + 1) / self.total)
+    def take(self, index: np.ndarray) -> "Shares":
+        return Shares(*(part[index] for part in self))
 
 
 class Estimator:
-    """Measures decisions on one population. Fairness compares the `pairs` of subgroups."""
+    """Everything that one log implies, ready to measure any selection."""
 
-    def __init__(self, log: Log, population: Population, pairs: np.ndarray) -> None:
-        self.population, self.pairs = population, pairs
-        self.notion = log.funnel.notion
-        everyone = np.zeros(len(population.group), dtype=int)
-        self.rate = Shares(population, population.weight, everyone, 1)
-        self.qualified = _summing(population.owner, population.good, len(everyone))
-        groups, levels = len(log.group.names), len(log.control.names)
-        known = (population.group >= 0) & (population.control >= 0)
-        subgroup = np.where(known, population.control * groups + population.group, -1)
-        self.strata = [
-            Shares(population, mass, subgroup, levels * groups)
-            for mass in self.notion.masses(population.weight, population.good)
+    def __init__(self, log: Log, weights: Weights) -> None:
+        self.log, self.weights = log, weights
+        self.population = people = complete(log, weights)
+        self.silences = find_silences(log, weights)
+        self.pairs = subgroups.comparable_pairs(log)
+        self.everyone = np.zeros(len(log.depth), dtype=int)
+        self.subgroup = subgroups.by_level(log)
+        self.subgroups = len(log.control.names) * len(log.group.names)
+        silent_from = np.full(len(log.depth), log.stages)
+        for silence in self.silences:
+            warn(describe(log, weights, silence))
+            silent_from[silence.who] = silence.stage
+        self.silent_from = silent_from[people.owner]
+        # Silent applicants also stand for those like them who never got as far.
+        self.silent = np.where(self.silent_from < log.stages, people.weight, 0) * (people.plain > 0)
+        self.unseen = people.plain * (log.depth[people.owner] < log.stages)
+
+    def selection(self, passes: np.ndarray) -> Selection:
+        """From whom each rule of a policy passes: stage, row."""
+        people = self.population
+        return Selection(np.logical_and.accumulate(passes), people.weight, people.seen, True)
+
+    def as_it_ran(self) -> Selection:
+        """The old decisions are on record. Only how many were qualified must be estimated."""
+        people, log = self.population, self.log
+        passes = log.depth[people.owner] > np.arange(log.stages)[:, None]
+        stands_for = 1 / self.weights.propensity[-1, people.owner]
+        return Selection(passes, people.plain, np.where(people.seen > 0, stands_for, 0), False)
+
+    def rates(self, chosen: Selection) -> list[Shares]:
+        everyone = _whole(self.population.weight)
+        return [self.shares(_whole(chosen.weight * passes), everyone) for passes in chosen.passes]
+
+    def precision(self, chosen: Selection) -> Shares:
+        selected = chosen.passes[-1]
+        good = _good(chosen.weight, chosen.seen) * selected
+        return self.shares(good, _whole(chosen.weight * selected))
+
+    def group_shares(self, chosen: Selection, t: int = -1) -> Shares:
+        """The share of each subgroup that passes stage t, in the order of `pairs`' indices.
+
+        The largest of several noisy gaps is too large. So where the weights' correction δ to the
+        regressions' own figure is not worth its variance σ² by Akaike's rule, it is dropped, and a
+        larger one is shrunk: δ becomes δ·(1 − 2σ²/δ²)₊. Its error is still counted in full.
+        """
+        people = self.population
+        own = np.minimum(people.seen, 1)  # each outcome stands for itself alone
+        robust = self._by_subgroup(
+            (chosen.weight, chosen.seen), (people.weight, people.seen), chosen.passes[t]
+        )
+        plain = self._by_subgroup((people.plain, own), (people.plain, own), chosen.passes[t])
+        correction, noise = robust.value - plain.value, robust.sampling - plain.sampling
+        dropped = np.clip(2 * noise / (correction**2 + 1e-18), 0, 1)
+        value = robust.value - dropped * correction
+        return robust._replace(value=value, top=value * robust.bottom)
+
+    def _by_subgroup(
+        self, top: Sequence[np.ndarray], bottom: Sequence[np.ndarray], passes: np.ndarray
+    ) -> Shares:
+        """`top` and `bottom` each hold the rows' weights, and the weights of their residuals."""
+        tops, bottoms = (
+            self.log.funnel.notion.masses(_whole(weight), _good(weight, seen))
+            for weight, seen in (top, bottom)
+        )
+        strata = [
+            self.shares(above * passes, below, self.subgroup, self.subgroups)
+            for above, below in zip(tops, bottoms, strict=True)
         ]
+        return Shares(*map(np.concatenate, zip(*strata, strict=True)))
 
-    def gaps(self, decisions: np.ndarray) -> Estimate:
-        """For each ordered pair, how far the first is ahead. The largest is unfairness."""
-        return self.gaps_between([shares(decisions) for shares in self.strata])
+    def shares(
+        self, top: Terms, bottom: Terms, member: np.ndarray | None = None, count: int = 1
+    ) -> Shares:
+        """θ within each subgroup, of which each applicant is a `member`, or of none if -1.
 
-    def gaps_between(self, strata: list[Estimate]) -> Estimate:
-        share, error = (np.vstack(part)[self.pairs.T] for part in zip(*strata, strict=True))
-        if not self.notion.relative:
-            return Estimate(share[0] - share[1], np.hypot(*error))
-        # 1 − lowest/highest, with the sign turned where the first of the pair is the lower.
-        highest = np.maximum(share.max(axis=0), 1e-9)
-        spread = np.hypot(error[0] * share[1], error[1] * share[0]) / highest**2
-        return Estimate((share[0] - share[1]) / highest, np.maximum(spread, 1e-9))
+        By the delta method its error is that of Σ (top − θ·bottom) / Σ bottom, a sum over
+        independent applicants. A log often holds none of the rare outcomes that matter most, so
+        the variance is the larger of the observed one and that which the outcome model expects.
+        """
+        people, member = self.population, self.everyone if member is None else member
+        q, index, v = people.chance, member[people.owner], people.chance * (1 - people.chance)
 
-    def precision(self, selected: np.ndarray) -> tuple[float, float]:
-        """One policy's precision, and the number of applicants that it is as good as."""
-        chosen, good = self.rate.by_applicant @ selected, self.qualified @ selected
-        total = chosen.sum()
-        if total <= 0:
-            return np.nan, 0.0
-        precision = float(np.clip(good.sum() / total, 0, 1))
-        # Near 1 a sample often holds none of the rare errors, but the outcome model expects some.
-        population = self.population
-        expected = np.bincount(
-            population.owner, population.weight * expit(population.logit) * selected, len(chosen)
-        )
-        modelled = ((expected - precision * chosen) ** 2).sum() + population.noise @ selected
-        variance = max(((good - precision * chosen) ** 2).sum(), modelled) / total**2
-        padded = (precision * total + 1) / (total + 2)
-        return precision, float(padded * (1 - padded) / max(variance, 1 / total**2))
+        def total(values: np.ndarray, of: np.ndarray) -> np.ndarray:
+            return np.bincount(of + 1, values, count + 1)[1:]
+
+        above, below = (total(a + g * q + k * people.residual, index) for a, g, k in (top, bottom))
+        below = np.maximum(below, 1e-9)
+        value = np.clip(above / below, 0, 1)
+        alpha, gamma, kappa = (top - value[index] * bottom) / below[index]
+        expected = np.bincount(people.owner, alpha + gamma * q, len(member))
+        observed = expected + np.bincount(people.owner, kappa * people.residual, len(member))
+        modelled = total(expected**2, member) + total(kappa**2 * v, index)
+        sampling = np.maximum(total(observed**2, member), modelled)
+        model, weights = (self._moves(part * v, index, count) for part in (gamma, kappa))
+        sway = _sway(observed, member, count)
+        return Shares(value, sampling, model, weights, value * below, below, sway)
+
+    def _moves(self, slope: np.ndarray, index: np.ndarray, count: int) -> np.ndarray:
+        """Σ slope × doubt, within each subgroup: subgroup, draw."""
+        doubt, rows = self.population.doubt, np.flatnonzero((slope != 0) & (index >= 0))
+        moves = np.zeros((count, doubt.shape[1]))
+        for part in (rows[chunk] for chunk in in_chunks(rows)):
+            entries = slope[part], (index[part], np.arange(len(part)))
+            moves += sparse.csr_array(entries, (count, len(part))) @ doubt[part]
+        return moves
 
 
-def comparable_pairs(log: Log, required: bool) -> np.ndarray:
-    """The ordered pairs of subgroups that the log can compare. Warns of the others."""
-    strata, groups = subgroups.grid(log)
-    sizes = np.bincount(subgroups.membership(log) + 1, minlength=strata * groups + 1)[1:].reshape(
-        strata, groups
-    )
-    subgroups.check_subgroups(log, sizes > 0, required)
-    members = np.bincount(log.group.codes + 1)[1:] if log.funnel.notion.outcomes else sizes
-    present = (sizes > 0) & (members >= FEWEST)
-    if not (present.sum(axis=1) >= 2).any():
-        present = sizes > 0
-    elif (tiny := (sizes > 0) & ~present).any():
-        where = " at some level of the control" if log.funnel.control else ""
-        warn(
-            f"Group {listed(np.array(log.group.names)[tiny.any(axis=0)])} has under {FEWEST} "
-            f"applicants{where}. That is too small to measure, so the comparison leaves it out."
-        )
-    return np.array(subgroups.ordered_pairs(present), dtype=int).reshape(-1, 2)
+def _whole(weight: np.ndarray) -> Terms:
+    return np.array([weight, 0 * weight, 0 * weight])
+
+
+def _good(weight: np.ndarray, seen: np.ndarray) -> Terms:
+    return np.array([0 * weight, weight, seen])
+
+
+def _sway(influence: np.ndarray, member: np.ndarray, count: int) -> np.ndarray:
+    sizes = [np.abs(influence[member == k]) for k in range(count)]
+    return np.array([np.sort(size)[-3:].sum() for size in sizes])

@@ -1,64 +1,79 @@
-"""The outcome model: logistic regression that chooses its own regularisation.
+"""The outcome model: Bayesian logistic regression, which decides for itself how far to bend.
 
-It takes its own Newton steps, because the choice and the leave-one-out chances both need the
-curvature, which scikit-learn computes but does not return.
+    logit q = φ·β,    β ~ N(0, τ²) with one τ for each block of the basis φ.
+
+It takes its own Newton steps, because the τ, the posterior and the leave-one-out chances all need
+the curvature H, which scikit-learn computes but does not return.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import solve_triangular
 from scipy.special import expit, log_expit
 
-_VARIANCES = 10 ** np.arange(-2, 3.1, 0.5)  # of the prior on a weight: scikit-learn's C
+from .basis import SIMPLE
+
+DRAWS = 64
+_ROUNDS = 12  # a fixed count, so that no machine stops one sooner
+_VAGUE = 25.0  # the offset's variance, which keeps it finite when every outcome is the same
+_GUESS = 0.25  # at a bending block's variance in all, so half a unit of log-odds
 
 
 class OutcomeModel(NamedTuple):
-    coefficients: np.ndarray  # the weights, then the offset
-    left_out: np.ndarray  # each training row's chance, had the fit not seen that row
-
-    def logit(self, x: np.ndarray) -> np.ndarray:
-        return x @ self.coefficients[:-1] + self.coefficients[-1]
-
-
-class _Fit(NamedTuple):
     coefficients: np.ndarray
-    curvature: np.ndarray
-    evidence: float  # the log of the marginal likelihood, in Laplace's approximation
+    draws: np.ndarray  # coefficient, draw: deviations from the posterior N(0, H⁻¹)
+    left_out: np.ndarray  # each training row's log-odds, had the fit not seen that row
 
 
-def fit_outcome(x: np.ndarray, y: np.ndarray) -> OutcomeModel:
-    """Fit on completers, unweighted: under exchangeability, P(Y | x) is the same among them."""
-    x = np.column_stack([x, np.ones(len(y))])
-    best = _newton(x, y, _VARIANCES[0], np.zeros(x.shape[1]))
-    for variance in _VARIANCES[1:]:
-        fit = _newton(x, y, variance, best.coefficients)
-        if fit.evidence <= best.evidence + 1e-6:
-            break
-        best = fit
+def fit_outcome(x: np.ndarray, y: np.ndarray, block: np.ndarray) -> OutcomeModel:
+    """Fit on completers, unweighted: under exchangeability, P(Y | x) is the same among them.
+
+    Each τ climbs the evidence by MacKay's (1992) step, τ² = (|β|² + guess) / (γ + 1), where γ
+    counts the block's coefficients that the data fix. The guess keeps τ from collapsing to 0.
+    """
+    names, which, sizes = np.unique(block, return_inverse=True, return_counts=True)
+    guess = np.where(np.isin(names, SIMPLE), 1.0, _GUESS / sizes)
+    variance, beta = guess, np.zeros(x.shape[1])
+    for done in range(_ROUNDS + 3):  # the last few settle β under the final τ
+        penalty = 1 / np.where(block == "offset", _VAGUE, variance[which])
+        beta, covariance = newton_step(x, y, penalty, beta)
+        if 0 < done < _ROUNDS:
+            fixed = np.bincount(which, 1 - penalty * np.diag(covariance))
+            variance = (np.bincount(which, beta**2) + guess) / (fixed + 1)
     # One Newton step away from each row approximates the fit without it.
-    logit = x @ best.coefficients
-    chance, spread = expit(logit), np.einsum("ij,ij->i", x @ np.linalg.inv(best.curvature), x)
+    logit = x @ beta
+    chance, spread = expit(logit), np.einsum("ij,ij->i", x @ covariance, x)
     leverage = np.minimum(spread * chance * (1 - chance), 0.9)
-    return OutcomeModel(best.coefficients, expit(logit - spread * (y - chance) / (1 - leverage)))
+    left_out = logit - spread * (y - chance) / (1 - leverage)
+    return OutcomeModel(beta, np.linalg.cholesky(covariance) @ _even_normals(len(beta)), left_out)
 
 
-def _newton(x: np.ndarray, y: np.ndarray, variance: float, start: np.ndarray) -> _Fit:
-    # The offset's prior is vague, but keeps it finite when every outcome is the same.
-    penalty = 1 / np.append(np.full(x.shape[1] - 1, variance), 1e3)
+def newton_step(
+    x: np.ndarray,
+    y: np.ndarray,
+    penalty: np.ndarray | float,
+    beta: np.ndarray,
+    weight: np.ndarray | float = 1.0,
+) -> tuple[np.ndarray, np.ndarray]:
+    """A step toward the most probable coefficients, and H⁻¹ where it began."""
 
     def merit(b: np.ndarray) -> float:
-        return float(log_expit((2 * y - 1) * (x @ b)).sum() - penalty @ b**2 / 2)
+        logit = x @ b
+        return float((weight * (log_expit(-logit) + y * logit)).sum() - (penalty * b**2).sum() / 2)
 
-    b, height = start, merit(start)
-    for _ in range(100):
-        chance = expit(x @ b)
-        curvature = (x.T * (chance * (1 - chance))) @ x + np.diag(penalty)
-        step = np.linalg.solve(curvature, x.T @ (y - chance) - penalty * b)
-        while (higher := merit(b + step)) < height - 1e-6:
-            step /= 2
-        b, height = b + step, higher
-        if np.abs(step).max() < 1e-6:  # convergence is quadratic, so the next would be 1e-12
-            break
-    return _Fit(
-        b, curvature, height + (np.log(penalty).sum() - np.linalg.slogdet(curvature)[1]) / 2
-    )
+    chance = expit(x @ beta)
+    scaled = x * np.sqrt(weight * chance * (1 - chance))[:, None]
+    covariance = np.linalg.inv(scaled.T @ scaled + penalty * np.eye(len(beta)))
+    step, height = covariance @ (x.T @ (weight * (y - chance)) - penalty * beta), merit(beta)
+    while merit(beta + step) < height - 1e-6:
+        step /= 2
+    return beta + step, covariance
+
+
+def _even_normals(size: int) -> np.ndarray:
+    """Normal draws, whitened so that their covariance is as near the identity as it can be."""
+    draws = np.random.default_rng(0).standard_normal((size, DRAWS))
+    wide = draws if size <= DRAWS else draws.T
+    white = solve_triangular(np.linalg.cholesky(wide @ wide.T), wide, lower=True)
+    return (white if size <= DRAWS else white.T) * max(size, DRAWS) ** 0.5

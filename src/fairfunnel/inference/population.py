@@ -1,113 +1,97 @@
 """A weighted table that stands for all applicants, as if everyone had been followed to the end.
 
-The features that a stage did not yet know are filled in from a regression on those it did, plus
-the residuals of other applicants, and the outcome model gives each filled-in row a chance of
-being qualified. Whoever went on to the next stage then corrects the guess, with the weight of
-everyone they stand for: their filled-in rows get a negative weight, and their real values a
-positive one. A sum over this table is right if the regressions are or if the propensities are.
-It does not depend on the policy, so any number of policies can be measured on it.
+An applicant has a set of rows for each stage t that they reached. Those rows hold their real
+features up to t, and guesses at the rest. With wₜ their weight on reaching stage t, or 0 if they
+did not, and q the outcome model's chance, the mean of any h(x)·y is estimated by
+
+    Σₜ (wₜ − wₜ₊₁) · mean[h q over the rows of t]  +  w_last · h q  +  w_seen · h (y − q).
+
+So whoever went on corrects the guess that was made for them, on behalf of all whom they stand for.
+The sum is right if the regressions are, or if the propensities are. The table does not depend on
+h, so any number of policies can be measured on it.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import expit
 
 from ..logs.log import Log
 from ..logs.weights import Weights
-from .outcome import fit_outcome
+from ..numerics import MOST_FITTED, in_chunks, one_thread
+from .basis import Basis
+from .features import fill_in
+from .outcome import DRAWS, fit_outcome
+
+_ROWS_PER_WEIGHT, _MOST_GUESSES = 10, 100_000  # a heavy applicant gets more guesses
 
 
 @dataclass(frozen=True)
 class Population:
-    """One entry per row, except that `group` and `control` have one per applicant."""
+    """One entry for each row."""
 
     values: np.ndarray  # encoded features, in the data's units
     owner: np.ndarray  # the applicant that the row belongs to
-    weight: np.ndarray  # doubly robust; an applicant's rows add up to 1
-    good: np.ndarray  # the qualified part of `weight`
-    noise: np.ndarray  # the variance that the row's own outcome should add to `good`
-    plain: np.ndarray  # weights by the regressions alone: never negative, and less noisy
-    logit: np.ndarray  # the outcome model's log-odds
-    group: np.ndarray
-    control: np.ndarray
-
-    def every(self, stride: int) -> "Population":
-        """The rows of one applicant in every `stride`, drawn at random."""
-        kept = np.random.default_rng(0).permutation(len(self.group)) % stride == 0
-        rows = kept[self.owner]
-        by_row = ("values", "weight", "good", "noise", "plain", "logit")
-        return replace(
-            self,
-            **{name: getattr(self, name)[rows] for name in by_row},
-            owner=(kept.cumsum() - 1)[self.owner[rows]],
-            group=self.group[kept],
-            control=self.control[kept],
-        )
+    weight: np.ndarray  # wₜ − wₜ₊₁, shared among the rows of t. An applicant's add up to 1.
+    seen: np.ndarray  # w_seen, on the one real row of a completer whose outcome is known
+    plain: np.ndarray  # weights by the regressions alone: 1 in all, on an applicant's last set
+    chance: np.ndarray  # q
+    residual: np.ndarray  # y − q where y is known, else 0
+    doubt: np.ndarray  # row, draw: how the log-odds move under a draw from the model's posterior
 
 
-def complete(log: Log, weights: Weights, rows: int) -> Population:
-    """A small log gets several draws for each applicant, to make about this many `rows`."""
-    encoding, last, n = log.encoding, log.stages - 1, len(log.depth)
-    rng, draws = np.random.default_rng(0), int(np.clip(rows / (n * max(1, last)), 1, 50))
-    context = _context(log)
+def complete(log: Log, weights: Weights) -> Population:
+    with one_thread():
+        return _complete(log, weights)
 
-    def design(values: np.ndarray, owner: np.ndarray, t: int = last) -> np.ndarray:
-        return np.hstack([encoding.standardise(values)[:, : encoding.widths[t]], context[owner]])
 
-    reached = [np.flatnonzero(log.depth >= t) for t in range(log.stages)]
-    owners = [*(np.repeat(who, draws) for who in reached[:last]), reached[last]]
-    owner, starts = np.concatenate(owners), np.cumsum([0, *map(len, owners)])
-    level = np.repeat(
-        np.arange(log.stages), np.diff(starts)
-    )  # the last stage whose values are real
+def _complete(log: Log, weights: Weights) -> Population:
+    last = log.stages - 1
+    net = weights.reach[:last] - weights.reach[1 : last + 1]  # stage, applicant
+    # Each group gets as many guesses, since the smallest one's noise decides the gap.
+    group = log.group.codes + 1
+    masses = np.bincount(group, np.abs(net).sum(axis=0))
+    per_weight = np.minimum(
+        _MOST_GUESSES / np.count_nonzero(np.bincount(group)) / (masses + 1), _ROWS_PER_WEIGHT
+    )
+    guesses = np.ceil(np.round(np.abs(net) * per_weight[group], 6)).astype(int)
+    counts = np.vstack([guesses, log.depth >= last])  # stage, applicant: how many rows
+    level, owner = (np.repeat(index, counts[counts > 0]) for index in np.nonzero(counts))
+    each = 1 / counts[level, owner]
     values = log.values[owner]
     for t in range(1, log.stages):
-        new, guessed = encoding.stage == t, slice(0, starts[t])
-        seen = log.values[reached[t]]
-        known = design(seen, reached[t], t - 1)
-        slopes, residuals = _regress(known, seen[:, new])
-        picks = rng.permutation(starts[t]) % len(residuals)
-        values[guessed, new] = (
-            design(values[guessed], owner[guessed], t - 1) @ slopes + residuals[picks]
-        )
+        before = slice(0, np.searchsorted(level, t))
+        if before.stop:
+            fill_in(log, t, values[before], owner[before], real=level[before] == t - 1)
 
-    labelled = np.flatnonzero(log.labelled)
-    model = fit_outcome(design(log.values[labelled], labelled), log.outcome[labelled])
-    logit = model.logit(design(values, owner))
-    real, chance = level == last, expit(logit)
-    observed = real & log.labelled[owner]
-    chance[observed] = model.left_out  # or the residuals would look smaller than they are
-    onward = np.where(real, 0, weights.reach[level + 1, owner])
-    each = np.where(real, 1, 1 / draws)
-    weight = (weights.reach[level, owner] - onward) * each
-    last_weight = np.where(observed, weights.reach[-1, owner], 0)
+    observed = (level == last) & log.labelled[owner]
+    outcome = log.outcome[owner]
+    logit, doubt = _outcome_model(log, values, owner, np.flatnonzero(observed))
     return Population(
         values=values,
         owner=owner,
-        weight=weight,
-        good=weight * chance + last_weight * np.where(observed, log.outcome[owner] - chance, 0),
-        noise=last_weight**2 * chance * (1 - chance),
+        weight=np.vstack([net, weights.reach[last]])[level, owner] * each,
+        seen=np.where(observed, weights.reach[-1, owner], 0),
         plain=each * (level == np.minimum(log.depth, last)[owner]),
-        logit=logit,
-        group=log.group.codes,
-        control=log.control.codes,
+        chance=expit(logit),
+        residual=np.where(observed, outcome - expit(logit), 0),
+        doubt=doubt,
     )
 
 
-def _context(log: Log) -> np.ndarray:
-    """The group and the control as flags. Models that did not see them would understate gaps."""
-    flags = []
-    for labels in (log.group, log.control):
-        present = np.unique(labels.codes)
-        flags.append(labels.codes[:, None] == present[len(present) <= 2 :])
-    both = np.hstack(flags).astype(float)
-    return (both - both.mean(axis=0)) * 2
-
-
-def _regress(x: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Ridge slopes, and the residuals with the intercept left in."""
-    centred = x - x.mean(axis=0)
-    penalty = 0.1 * x.shape[1] * np.eye(x.shape[1])
-    slopes = np.linalg.solve(centred.T @ centred + penalty, centred.T @ targets)
-    return slopes, targets - x @ slopes
+def _outcome_model(
+    log: Log, values: np.ndarray, owner: np.ndarray, observed: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's log-odds, by a fit that did not see it, and its posterior deviations."""
+    logit, doubt = np.zeros(len(owner)), np.zeros((len(owner), DRAWS), dtype=np.float32)
+    if not len(observed):
+        return logit, doubt
+    train = observed[:: len(observed) // MOST_FITTED + 1]
+    y = log.outcome[owner[train]]
+    basis = Basis(log, log.stages - 1, budget=min(y.sum(), len(y) - y.sum()))
+    model = fit_outcome(basis(values[train], owner[train]), y, basis.block)
+    for rows in in_chunks(owner):
+        x = basis(values[rows], owner[rows])
+        logit[rows], doubt[rows] = x @ model.coefficients, x @ model.draws
+    logit[train] = model.left_out  # or the residuals would look smaller than they are
+    return logit, doubt

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.special import expit
 
 from ..funnel import Funnel
-from ..inference.population import Population
 from ..logs.log import Log
+from .population import Population
 from .shrinkage import Shifts, group_shifts
 
 _RIDGE = 8  # applicants' worth of ridge per feature, for the tilts

@@ -8,8 +8,6 @@ import numpy as np
 
 from ..errors import NoPolicyError
 from ..funnel import Funnel
-from ..inference.estimates import comparable_pairs
-from ..inference.population import complete
 from ..logs.log import Log
 from ..logs.weights import Weights
 from ..numerics import one_thread
@@ -17,8 +15,10 @@ from ..obstacles import explain
 from ..policy import Policy
 from ..progress import Clock
 from ..solution import Solution
+from .estimates import comparable_pairs
 from .family import Family, Space, family_for
 from .judge import INFEASIBLE, Judge
+from .population import complete
 
 _FEWEST_ROWS, _DRAWS, _MOST_ROWS = 5_000, 3, 20_000  # filled-in rows, and draws per applicant
 _GENERATIONS, _CANDIDATES = 16, 18

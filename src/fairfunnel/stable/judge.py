@@ -13,11 +13,11 @@ import numpy as np
 from scipy.special import expit, ndtr
 
 from ..funnel import Funnel
-from ..inference.estimates import Estimate, Estimator
-from ..inference.population import Population
 from ..logs.log import Log
 from ..numerics import SLACK
+from .estimates import Estimate, Estimator
 from .family import Family
+from .population import Population
 from .shrinkage import sensitivities, shrink
 
 INFEASIBLE = 1e3  # a loss above this breaks a limit

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from ..inference.estimates import Estimate
-from ..inference.population import Population
 from ..logs.log import Log
+from .estimates import Estimate
+from .population import Population
 
 _PROXY_DOUBT = 1.4  # a feature's shift within a stratum may differ by this times its overall shift
 _LEAST_DOUBT = 0.025  # in a share of one half, whatever the rule
