@@ -16,7 +16,7 @@ from support import NOTIONS, ROOT, WEIGHTINGS, instance, passes, program_of, ran
 from fairfunnel import FairSelector, Funnel, NoPolicyError, Stage
 from fairfunnel.errors import UndefinedFairnessError
 from fairfunnel.paper.synthetic import Synthetic
-from fairfunnel.solvers import native, sweep
+from fairfunnel.solvers import native, search, sweep
 
 EXPECTED = pd.read_csv(ROOT / "benchmarks" / "instances" / "expected.csv")
 
@@ -246,3 +246,11 @@ def test_ctrl_c_stops_a_fit_that_would_run_for_days():
             assert "KeyboardInterrupt" in child.communicate(timeout=120)[1]
         finally:
             child.kill()
+
+
+def test_ten_times_the_rows_give_as_good_a_policy_from_the_same_work(monkeypatch):
+    monkeypatch.setattr(search, "_ROW_VISITS", 1e8)
+    log, funnel, _ = random_funnel(0, 100_000, [4, 5], "equal_opportunity", 0.03)
+    new = random_funnel(1, 100_000, [4, 5], "equal_opportunity", 0.03)[2]
+    few, many = (new.y[fit(rows, funnel).predict(new) == 1].mean() for rows in (log[:10_000], log))
+    assert many >= few - 0.003

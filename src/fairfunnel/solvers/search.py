@@ -14,11 +14,14 @@ import numpy as np
 from ..numerics import SLACK, logistic
 from ..progress import Clock
 from ..theorem.program import Answer, Program
+from .samples import nearly_unnested, thinned
 from .tally import GOOD, SHARES, WEIGHT, count, excess, inlined, limits_at, sort_together, tight
 
 _MOVES = 50_000  # for two stages at the default effort
 _RUNS = 5  # fresh starts among them; more effort makes the runs both more and longer
 _ROW_VISITS = 2e9  # caps the moves on a large log
+_SAMPLE, _GROWTH = 4_000, 4  # completers in the first sample at most, and how the samples grow
+_RETRIES = 6
 _ROWS_PER_STEP = 10_000_000  # work between two looks at the clock
 _HOT, _COLD = 1.3, 0.05
 _FLIPS = 16  # that a move aims to have in view
@@ -52,25 +55,62 @@ class Line(NamedTuple):
 
 
 def search(program: Program, clock: Clock, effort: float, seed: int, enough: float) -> Answer:
-    """The best rules found in a fixed amount of work, or the first with `enough` precision."""
-    rng = np.random.default_rng(seed)
-    # Starts that weigh applicants alike, as the precision does, and as the fairness limit does.
-    starts = [
-        _logistic_rules(program, importance)
-        for importance in (
-            np.ones_like(program.good),
-            program.weight[-1],
-            program.weight[-1] + program.share[-1],
-        )
-    ]
-    stages, n = len(program.rows), int(program.rows[-1])
-    total = effort * stages / 2 * min(_MOVES, _ROW_VISITS / program.rows.mean())
-    runs = max(1, round(_RUNS * math.sqrt(total / _MOVES)))
+    """The best rules found in a fixed amount of work, or the first with `enough` precision.
+
+    A move costs in proportion to the rows. So a large log is searched on a sample, and the rules
+    are then refined on ever larger ones.
+    """
+    rng, stride, strides = np.random.default_rng(seed), 1, [1]
+    while program.rows[-1] / stride > _SAMPLE:
+        stride *= _GROWTH
+        strides.insert(0, stride)
+    walk, guards = None, np.zeros(program.rows[0], dtype=bool)
+    for stride in strides:
+        visits = _ROW_VISITS / len(strides) / (program.rows.mean() / stride)
+        moves = effort * len(program.rows) / 2 * min(_MOVES, visits)
+        for again in range(_RETRIES):
+            sample = thinned(program, stride, guards)
+            goal = enough if stride == 1 else math.inf
+            walk = _walk(sample, walk, moves / (1 + 3 * bool(again)), rng, clock, goal)
+            if stride == 1:
+                break
+            # A sample misses the rare rows that break the nesting, so those join it as guards.
+            closest, broken = nearly_unnested(program, _standing(walk))
+            guards[closest] = True
+            if not broken:
+                break
+    if walk is None or walk.best[0] < 0:
+        return Answer(None, proven=False)
+    pairs = zip(walk.best_rules, program.widths, strict=True)
+    return Answer([np.append(rule[:width], rule[-1]) for rule, width in pairs], proven=False)
+
+
+def _standing(walk: Walk) -> np.ndarray:
+    return walk.best_rules if walk.best[0] >= 0 else walk.rules
+
+
+def _walk(
+    program: Program,
+    earlier: Walk | None,
+    total: float,
+    rng: np.random.Generator,
+    clock: Clock,
+    enough: float,
+) -> Walk:
+    """Make `total` moves: in several runs from fresh starts, or in one from an `earlier` walk."""
+    walk, size = _new_walk(program), program.rows[0]
+    if earlier is None:
+        # Starts that weigh applicants alike, as the precision does, and as the fairness limit does.
+        importances = np.ones(size), program.weight[-1], program.weight[-1] + program.share[-1]
+        starts = [_logistic_rules(program, importance) for importance in importances]
+        runs, fines = max(1, round(_RUNS * math.sqrt(total / _MOVES))), np.ones(2)
+    else:
+        starts = [_standing(earlier)]
+        runs, fines, walk.radius[:] = 1, earlier.fine, earlier.radius
     steps = max(20, int(total / runs * program.rows.mean() / _ROWS_PER_STEP))
     moves = max(1, int(total / runs / steps))
     # Noise shrinks a little slower than one applicant's effect, since a move flips several.
-    heats = np.geomspace(_HOT, _COLD, steps).astype(np.float32) / n**0.75
-    walk, size = _new_walk(program), program.rows[0]
+    heats = np.geomspace(_HOT, _COLD, steps).astype(np.float32) / int(program.rows[-1]) ** 0.75
     line = Line(
         np.empty(len(program.x) + 1), np.empty(size), np.empty(size), np.empty(size, np.int64)
     )
@@ -79,14 +119,11 @@ def search(program: Program, clock: Clock, effort: float, seed: int, enough: flo
             # The last run goes back to the best rules so far.
             last_run = runs > 1 and step // steps == runs - 1 and walk.best[0] >= 0
             walk.rules[:] = walk.best_rules if last_run else starts[step // steps % len(starts)]
-            walk.fine[:] = 1
+            walk.fine[:] = fines
         _anneal(program, walk, line, rng, moves, float(heats[step % steps]), enough)
         if walk.best[0] >= enough:
             break
-    if walk.best[0] < 0:
-        return Answer(None, proven=False)
-    pairs = zip(walk.best_rules, program.widths, strict=True)
-    return Answer([np.append(rule[:width], rule[-1]) for rule, width in pairs], proven=False)
+    return walk
 
 
 def _new_walk(program: Program) -> Walk:

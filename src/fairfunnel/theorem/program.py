@@ -91,10 +91,10 @@ def build_program(log: Log, weights: Weights, weighting: str) -> Program:
         mass = by_stage[-1 if notion.outcomes else t] * in_subgroup
         total = np.bincount(subgroup, mass, strata * groups)
         present[t] = (total > 0).reshape(strata, groups)
-        share[t] = _on_grid(mass / np.where(total > 0, total, 1)[subgroup])
+        share[t] = on_grid(mass / np.where(total > 0, total, 1)[subgroup])
         if tolerance < 1 or t == log.stages - 1:
             subgroups.check_subgroups(log, present[t], required=tolerance < 1)
-    weight = _on_grid(by_stage / by_stage.sum(axis=1, keepdims=True))
+    weight = on_grid(by_stage / by_stage.sum(axis=1, keepdims=True))
     return Program(
         x=np.ascontiguousarray(log.encoding.standardise(log.values[order]).T),
         rows=(by_stage > 0).sum(axis=1),
@@ -115,7 +115,7 @@ def limits_of(funnel: Funnel) -> np.ndarray:
     return np.array([(s.min_rate, s.max_rate, *notion.limit(eta)) for s, eta in pairs], dtype=float)
 
 
-def _on_grid(fractions: np.ndarray) -> np.ndarray:
+def on_grid(fractions: np.ndarray) -> np.ndarray:
     return np.rint(fractions * _GRID) / _GRID
 
 
