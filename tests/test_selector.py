@@ -61,11 +61,9 @@ def test_a_group_without_a_qualified_completer(method, selector, log):
     log.loc[(log.a == 0) & log.y.notna(), "y"] = 0
     with pytest.raises(ValueError, match='"0" has no qualified completer'):
         selector.set_params(method=method).fit(log)
-    assert np.isnan(
-        selector.set_params(funnel=replace(selector.funnel, tolerance=1))
-        .fit(log)
-        .solution_.unfairness
-    )
+    free = selector.set_params(funnel=replace(selector.funnel, tolerance=1)).fit(log)
+    # Only the paper's program has no model of who among the rejected is qualified.
+    assert np.isnan(free.solution_.unfairness) == (method == "paper")
 
 
 def test_a_control_level_that_lacks_a_group_is_skipped():

@@ -1,20 +1,28 @@
 """When there is no policy: which limit is in the way, found by lifting them one at a time."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from .errors import NoPolicyError
 from .funnel import Funnel
 from .progress import Clock
 
-# Round numbers, so that the tolerance reported is exactly one that was tried.
-_TOLERANCES = [step / 1000 for step in (*range(1, 100), *range(100, 1001, 10))]
+_ATTEMPTS = 4  # so that with the fit that failed, a refusal costs at most five
+
+# Fits a looser funnel. Returns a tolerance at which that fit succeeds, or None if it fails.
+Attempt = Callable[[Funnel], float | None]
 
 
 def explain(
-    funnel: Funnel, works: Callable[[Funnel], bool], proven: bool, clock: Clock
+    funnel: Funnel,
+    attempt: Attempt,
+    proven: bool,
+    clock: Clock,
+    nearest: float | None = None,
+    attempts: int = _ATTEMPTS,
 ) -> NoPolicyError:
-    """The error to raise. `works` says whether a policy is found for a looser funnel."""
+    """The error to raise. `nearest` is the least unfairness met within the rates, if known."""
     if clock.cut_short:
         return NoPolicyError(
             "The time limit ran out before any policy was found. Raise time_limit."
@@ -24,34 +32,43 @@ def explain(
         if proven
         else "No policy was found within the limits."
     )
-    strictest = min(funnel.tolerances)
-    unfair = _with_tolerance(funnel, 1.0)
-    if strictest < 1 and works(unfair):
-        tolerance = _smallest_tolerance(funnel, works, clock)
-        return NoPolicyError(
-            f"{opening} The fairness tolerance of {strictest:g} is in the way: "
-            f"the smallest tolerance found that works is {tolerance:g}.",
-            proven,
-            tolerance,
-        )
+    strictest, unfair = min(funnel.tolerances), _with_tolerance(funnel, 1.0)
+    if strictest < 1:
+        attempts -= 1
+        if (works := attempt(unfair)) is not None:
+            tolerance = _smallest_tolerance(funnel, attempt, works, nearest, attempts, clock)
+            advice = f"the smallest tolerance found that works is {tolerance:g}"
+            return NoPolicyError(
+                f"{opening} The fairness tolerance of {strictest:g} is in the way: "
+                f"{advice if tolerance < 1 else 'every policy found shuts a group out'}.",
+                proven,
+                tolerance if tolerance < 1 else None,
+            )
+    anyway = ", whatever the tolerance" * (strictest < 1)
+    lifted = dict(_without_each_rate(unfair))
+    for rate, looser in list(lifted.items())[:attempts]:
+        if clock.remaining and attempt(looser) is not None:
+            return NoPolicyError(f"{opening} {rate} is in the way{anyway}.", proven)
+    if not clock.remaining:
+        return NoPolicyError(f"{opening} Time ran out before the cause was found.", proven)
+    return NoPolicyError(
+        f"{opening} The rates are in the way{anyway}: {', '.join(lifted)}.", proven
+    )
+
+
+def _without_each_rate(funnel: Funnel) -> Iterator[tuple[str, Funnel]]:
+    """Each rate that the user set, from the last stage back, and the funnel without it."""
     for t, stage in reversed(list(enumerate(funnel.stages))):
+        # The last stage cannot do without a lowest rate, so that one is cut to a tenth.
+        least = stage.min_rate / 10 * (stage is funnel.stages[-1])
         for name, looser in (
             ("max_rate", replace(stage, max_rate=1.0)),
-            ("min_rate", replace(stage, min_rate=min(stage.min_rate, 1e-6))),
+            ("min_rate", replace(stage, min_rate=least)),
         ):
-            stages = [*unfair.stages[:t], replace(looser, tolerance=None), *unfair.stages[t + 1 :]]
-            if looser != stage and clock.remaining and works(replace(unfair, stages=stages)):
-                return NoPolicyError(
-                    f'{opening} "{name}" of stage {t + 1} ({getattr(stage, name):g}) is in the '
-                    "way, at any fairness tolerance. Widen the rates, or clip heavy weights.",
-                    proven,
-                )
-    cause = (
-        "Time ran out before the cause was found."
-        if not clock.remaining
-        else ("Several rates are in the way at once, at any fairness tolerance.")
-    )
-    return NoPolicyError(f"{opening} {cause}", proven)
+            if looser != stage:
+                stages = [*funnel.stages[:t], looser, *funnel.stages[t + 1 :]]
+                rate = f'"{name}" of stage {t + 1} ({getattr(stage, name):g})'
+                yield rate, replace(funnel, stages=stages)
 
 
 def _with_tolerance(funnel: Funnel, least: float) -> Funnel:
@@ -63,13 +80,21 @@ def _with_tolerance(funnel: Funnel, least: float) -> Funnel:
     return replace(funnel, stages=stages, tolerance=max(funnel.tolerance, least))
 
 
-def _smallest_tolerance(funnel: Funnel, works: Callable[[Funnel], bool], clock: Clock) -> float:
-    candidates = [value for value in _TOLERANCES if value > min(funnel.tolerances)]
-    fails, holds = -1, len(candidates) - 1
-    while holds - fails > 1 and clock.remaining:
-        middle = (fails + holds) // 2
-        if works(_with_tolerance(funnel, candidates[middle])):
-            holds = middle
-        else:
-            fails = middle
-    return candidates[holds]
+def _smallest_tolerance(
+    funnel: Funnel, attempt: Attempt, works: float, guess: float | None, tries: int, clock: Clock
+) -> float:
+    """Bisect between the tolerance that failed and one that `works`, unless the guess is right."""
+    fails, works = min(funnel.tolerances), _rounded_up(works)
+    for _ in range(tries):
+        middle = _rounded_up(guess or (fails + works) / 2)
+        if middle < works and clock.remaining:
+            found = attempt(_with_tolerance(funnel, middle))
+            if found is not None and guess:
+                return middle
+            fails, works = (middle, works) if found is None else (fails, _rounded_up(found))
+        guess = None
+    return works
+
+
+def _rounded_up(tolerance: float) -> float:
+    return math.ceil(tolerance * 1000 - 1e-7) / 1000

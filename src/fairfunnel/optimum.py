@@ -75,13 +75,19 @@ def _refusal(
     """Whichever solver failed, the native one finds the cause, since that takes many solves."""
     from .solvers import native
 
-    def works(looser: Funnel) -> bool:
+    def attempt(looser: Funnel) -> float | None:
         relaxed = program._replace(limits=limits_of(looser))
-        return native.solve(relaxed, clock, effort, seed, any_policy=True).rules is not None
+        rules = native.solve(relaxed, clock, effort, seed, any_policy=True).rules
+        if rules is None:
+            return None
+        shares = [program.shares(t, program.scores(t, rule) > 0) for t, rule in enumerate(rules)]
+        pairs = zip(shares, funnel.tolerances, strict=True)
+        gaps = [unfairness(part, funnel.notion) for part, tolerance in pairs if tolerance < 1]
+        return max(gaps, default=0.0)
 
-    if solver != "native" and not clock.cut_short and works(funnel):
+    if solver != "native" and not clock.cut_short and attempt(funnel) is not None:
         return NoPolicyError(
             "The conic model has no solution: it needs a margin of ε and a precision above 0. "
             'solver="native" needs neither, and finds a policy.'
         )
-    return explain(funnel, works, answer.proven, clock)
+    return explain(funnel, attempt, answer.proven, clock)

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted
 
-from .errors import check_choice, check_number, listed, require_mosek
+from .errors import check_choice, check_number, listed, quoted, require_mosek, warn
 from .funnel import Funnel
+from .inference.estimates import Estimator
+from .inference.figures import estimates
 from .inference.overlap import warn_of_unsupported
 from .logs.log import Log, as_log
 from .logs.weights import Weights, weigh
@@ -87,7 +89,7 @@ class FairSelector(BaseEstimator):
             NoPolicyError: No policy meets the limits, or none was found.
         """
         clock = Clock(self.time_limit)
-        self.policy_, self.solution_ = learn(self, *prepare(self, log), clock)
+        self.policy_, self.solution_, _ = learn(self, *prepare(self, log), clock)
         return self
 
     def predict(self, applicants: pd.DataFrame) -> np.ndarray:
@@ -103,7 +105,9 @@ class FairSelector(BaseEstimator):
         require_mosek("conic_model")
         from .theorem.conic import constants, theorem
 
-        program = build_program(*prepare(self, log), self.weighting)
+        as_paper = clone(self).set_params(method="paper", confidence=None)
+        _check_options(self)
+        program = build_program(*prepare(as_paper, log), self.weighting)
         return theorem(program, *constants(program))
 
 
@@ -122,22 +126,33 @@ def prepare(selector: FairSelector, table: pd.DataFrame | Log) -> tuple[Log, Wei
             f"Column {listed(first.features)} is the same for every applicant, so no rule can "
             'keep the first stage within its "max_rate".'
         )
+    if np.ptp(log.outcome[log.labelled]) == 0:
+        warn(
+            f"Column {quoted(log.funnel.outcome)} is the same for everyone who has an outcome, so "
+            "there is nothing to learn from. The rules only keep the limits."
+        )
     # No-IPW uses no propensities, but the warning about overlap still does.
-    return log, weigh(log, selector.propensity_model, selector.max_weight, as_published=True)
+    as_published = selector.method == "paper"
+    return log, weigh(
+        log, selector.propensity_model, selector.max_weight, as_published=as_published
+    )
 
 
 def learn(
     selector: FairSelector, log: Log, weights: Weights, clock: Clock
-) -> tuple[Policy, Solution]:
-    """Run the selector's method on a prepared log."""
-    search = selector.effort, _seed(selector.random_state), clock
+) -> tuple[Policy, Solution, Estimator | None]:
+    """Run the selector's method on a prepared log. The stable one hands on its estimates too."""
+    search, found = (selector.effort, _seed(selector.random_state), clock), None
     if selector.method == "paper":
         program = build_program(log, weights, selector.weighting)
         policy, solution = fit_optimum(log, program, selector.solver, *search)
     else:
-        policy, solution = fit_stable(log, weights, selector.confidence, *search)
+        found = Estimator(log, weights)
+        policy = fit_stable(found, selector.confidence, *search)
+        precision, unfairness, *rates = estimates(found, found.selection(policy))
+        solution = Solution("feasible", precision, None, unfairness, tuple(rates))
     warn_of_unsupported(log, weights, policy)
-    return policy, replace(solution, seconds=clock.elapsed, clipped=weights.touched)
+    return policy, replace(solution, seconds=clock.elapsed, clipped=weights.touched), found
 
 
 def _seed(random_state: object) -> int:

@@ -7,18 +7,18 @@ from dataclasses import dataclass, field
 class Solution:
     """The fitted policy's figures on the log, recounted from its rules.
 
-    They flatter the policy, which was chosen to do well on this log. See ``cross_audit``.
+    Under the stable method they are the estimates of ``audit``. Under the paper's they are its
+    program's own. They flatter the policy, which was chosen to do well on this log. See
+    ``cross_audit``.
 
     Attributes:
         status: ``"optimal"`` with a proof, else ``"feasible"``.
         precision: The share of those selected who are qualified.
         bound: An upper bound on the program's optimum. None under the stable method.
-        unfairness: The last stage's unfairness, or NaN if no two groups can be compared. For a
-            notion that needs outcomes, the stable method steadies it with a prior, so it can
-            differ from ``audit``'s.
+        unfairness: The last stage's unfairness, or NaN if no two groups can be compared.
         rates: The share of all applicants who pass each stage.
         seconds: How long the whole fit took.
-        clipped: How many applicants' weights ``max_weight`` lowered.
+        clipped: How many applicants' weights a cap lowered.
     """
 
     status: str

@@ -2,13 +2,26 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import NOTIONS, passes, plain_unfairness, random_funnel
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import (
+    NOTIONS,
+    applicants,
+    logged,
+    one_stage,
+    passes,
+    plain_unfairness,
+    random_funnel,
+    said,
+)
 
-from fairfunnel import FairSelector, NoPolicyError
+from fairfunnel import FairSelector, NoPolicyError, audit
+from fairfunnel.inference import forecast
 from fairfunnel.paper.datasets import Semisynthetic
+from fairfunnel.paper.grounds import GROUNDS
+from fairfunnel.paper.proving import fit_scores, fits
 from fairfunnel.paper.synthetic import Synthetic
 from fairfunnel.paper.trials import design, run_trials
-from fairfunnel.stable import fit
 
 
 @pytest.mark.parametrize("notion", NOTIONS)
@@ -41,8 +54,8 @@ def test_a_tolerance_on_an_earlier_stage():
     assert gaps[1] < 0.03 < 0.06 < gaps[0]
 
 
-def test_a_large_log_is_searched_on_a_sample_and_finished_on_all(monkeypatch, selector):
-    monkeypatch.setattr(fit, "_SEARCH_ON", 1000)
+def test_a_large_log_is_searched_on_a_sample_and_corrected_on_all(monkeypatch, selector):
+    monkeypatch.setattr(forecast, "_MOST_ROWS", 1000)
     solution = selector.fit(Synthetic().sample(5000, 0).log).solution_
     assert solution.precision > 0.95
     assert solution.unfairness <= 0.05
@@ -73,7 +86,9 @@ def test_targets_as_means_over_trials_and_processes(processes, n, tolerance, pre
 
 
 def test_confidence_refuses_a_log_that_is_too_small(selector):
-    with pytest.raises(NoPolicyError, match=r"too small to support confidence=0\.9") as caught:
+    with pytest.raises(
+        NoPolicyError, match=r"too small to support confidence=0\.9.* roughly [\d,]{3}"
+    ) as caught:
         selector.set_params(confidence=0.9, effort=0.5).fit(Synthetic().sample(100, 0).log)
     assert not caught.value.proven
 
@@ -100,3 +115,60 @@ def test_a_gap_that_can_be_counted_is_reported_and_held_exactly(notion):
     counted = plain_unfairness(log, notion, fitted.predict(log) == 1, np.ones(len(log)))
     assert fitted.solution_.unfairness == pytest.approx(counted)
     assert counted <= tolerance
+
+
+@pytest.mark.parametrize("notion", NOTIONS)
+def test_fit_and_audit_give_one_figure(notion):
+    log, funnel, _ = random_funnel(1, 1500, [2, 1], notion, 0.15, groups=3)
+    fitted = FairSelector(funnel).fit(log)
+    found = fitted.solution_
+    audited = audit(log, funnel, fitted.policy_).estimate.tolist()
+    assert [found.precision, found.unfairness, *found.rates] == audited
+
+
+@settings(max_examples=20)
+@given(
+    st.integers(0, 10_000),
+    st.sampled_from([[2], [2, 1]]),
+    st.sampled_from(["equal_opportunity", "demographic_parity"]),
+    st.sampled_from(["max_rate", "min_rate", "tolerance"]),
+    st.sampled_from([None, 1.0]),
+)
+def test_loosening_a_limit_never_costs_precision(seed, widths, notion, limit, grid):
+    log, funnel, _ = random_funnel(seed, 1500, widths, notion, 0.05, grid=grid)
+    new = random_funnel(seed + 1, 30_000, widths, notion, 0.05, grid=grid)[2]
+    changes = {"max_rate": {"max_rate": 1.0}, "min_rate": {"min_rate": 0.1}, "tolerance": {}}[limit]
+    stages = [*funnel.stages[:-1], replace(funnel.stages[-1], **changes)]
+    looser = replace(funnel, stages=stages, tolerance=0.05 if changes else 0.15)
+    strict, loose = (
+        new.y[FairSelector(each).fit(log).predict(new) == 1].mean() for each in (funnel, looser)
+    )
+    assert loose >= strict - 0.02
+
+
+def test_a_tolerance_that_is_granted_is_used():
+    results = run_trials(design(Synthetic(), [3000], ["Stable"], [0.03, 0.15], 5), workers=1)
+    tight, loose = results.groupby("tolerance")[["precision", "unfairness"]].mean().to_numpy()
+    assert loose[0] > tight[0] + 0.005
+    assert 0.075 < loose[1] < 0.15
+
+
+@pytest.mark.parametrize(("name", "precision"), [("lending", 0.805), ("admissions", 0.83)])
+def test_policies_are_near_the_best_on_funnels_with_cut_offs(name, precision):
+    scores = fit_scores(fits(name, 4, seed=7)).iloc[0]
+    assert scores.refused == 0 and scores.precision >= precision
+    assert scores.unfairness <= GROUNDS[name].funnel.tolerance + 0.01
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_few_coarse_features_are_not_refused_where_the_papers_method_finds_a_policy(seed):
+    log, funnel, _ = random_funnel(seed, 600, [3], "demographic_parity", 0.02, grid=2.0)
+    FairSelector(funnel, method="paper").fit(log)
+    assert FairSelector(funnel).fit(log).solution_.unfairness <= 0.02
+
+
+def test_an_outcome_that_never_varies_is_named():
+    selector = FairSelector(one_stage(stage={"min_rate": 0.2}))
+    assert '"y" is the same' in said(
+        lambda: selector.fit(logged(applicants()[0].assign(good=True)))
+    )

@@ -1,6 +1,7 @@
 """What a policy, or the logged funnel, does on all applicants, and how sure that is."""
 
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -103,7 +104,7 @@ def selected_by(found: Estimator, policy: Policy | None) -> Selection:
     if policy is None:
         return found.as_it_ran()
     log = found.log
-    chosen = found.selection(log.encoding.passes(policy, found.population.values))
+    chosen = found.selection(policy)
     log.encoding.warn_of_new_levels(policy, log.values)
     warn_of_unsupported(log, found.weights, policy)
     return chosen
@@ -117,12 +118,15 @@ def selected_out_of_fold(found: Estimator, selector: FairSelector, folds: int) -
     shuffled = np.random.default_rng(0).random(len(log.depth))
     order = np.lexsort((shuffled, log.outcome, log.depth, log.group.codes))
     part = np.argsort(order) % int(folds)
+    policies = []
     for fold in range(int(folds)):
         with warnings.catch_warnings(action="ignore", category=FunnelWarning):  # said once already
-            policy = clone(selector).fit(log.table[part != fold]).policy_
+            policies.append(clone(selector).fit(log.table[part != fold]).policy_)
         rows = part[population.owner] == fold
-        passes[:, rows] = log.encoding.passes(policy, population.values[rows])
-    return found.selection(passes)
+        passes[:, rows] = log.encoding.passes(policies[-1], population.values[rows])
+    return Selection(
+        np.logical_and.accumulate(passes), population.weight, population.seen, policies
+    )
 
 
 def tabulate(
@@ -138,3 +142,26 @@ def tabulate(
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "low", "high"])
     table.attrs["clipped"] = found.weights.touched
     return table
+
+
+def with_interval(estimate: float, low: float, high: float) -> str:
+    return "–" if pd.isna(estimate) else f"{estimate:.3f} ({low:.3f} to {high:.3f})"
+
+
+def side_by_side(tables: Mapping[str, pd.DataFrame], funnel: Funnel) -> pd.DataFrame:
+    """Several audits as a person reads them, with the funnel's limits."""
+    figures = {
+        "Figure": ["Precision", "Unfairness", *(f"Rate: {stage.passed}" for stage in funnel.stages)]
+    }
+    figures["Limit"] = [
+        "",
+        f"at most {funnel.tolerances[-1]:g}",
+        *(f"{s.min_rate:g} to {s.max_rate:g}" for s in funnel.stages),
+    ]
+    return pd.DataFrame(
+        figures
+        | {
+            name: [with_interval(*row) for row in table.to_numpy()]
+            for name, table in tables.items()
+        }
+    )

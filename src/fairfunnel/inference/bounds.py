@@ -31,9 +31,11 @@ def precision_bounds(found: Estimator, chosen: Selection, now: Shares, bias: flo
     return _share(good - down, bad + down + anyone), _share(good + up + anyone, bad - up)
 
 
-def group_bounds(found: Estimator, chosen: Selection, now: Shares, bias: float) -> Bounds:
+def group_bounds(
+    found: Estimator, chosen: Selection, now: Shares, bias: float, t: int = -1
+) -> Bounds:
     people, outcomes = found.population, found.log.funnel.notion.outcomes
-    passes, surely, possibly = _decisions(found, chosen, -1)
+    passes, surely, possibly = _decisions(found, chosen, t)
     index, (down, up), silent = found.subgroup[people.owner], _room(found, bias), found.silent
 
     def total(values: np.ndarray) -> np.ndarray:
@@ -65,7 +67,7 @@ def _decisions(found: Estimator, chosen: Selection, t: int) -> tuple[np.ndarray,
     """Who passes stage t: by the guessed features, whatever they are, and if they are the best."""
     t %= found.log.stages
     passes = chosen.passes[t]
-    guessed = (found.silent_from < t) & chosen.hypothetical
+    guessed = (found.silent_from < t) & bool(chosen.policies)
     so_far = chosen.passes[np.minimum(found.silent_from, t), np.arange(len(passes))]
     return passes * 1.0, (passes & ~guessed) * 1.0, np.where(guessed, so_far, passes) * 1.0
 

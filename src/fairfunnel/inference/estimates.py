@@ -8,6 +8,7 @@ which `Terms` holds as the three rows α, γ and κ of an array.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,9 @@ from ..errors import warn
 from ..logs import subgroups
 from ..logs.log import Log
 from ..logs.weights import Weights
-from ..numerics import in_chunks
+from ..numerics import in_chunks, one_thread
+from ..policy import Policy
+from .forecast import Forecast, forecast
 from .population import complete
 from .silence import describe, find_silences
 
@@ -30,7 +33,7 @@ class Selection(NamedTuple):
     passes: np.ndarray  # stage, row: whether it has passed every stage so far
     weight: np.ndarray  # what each row that passes counts for
     seen: np.ndarray  # and the weight of its residual
-    hypothetical: bool  # True for a policy, which meets features that the log may lack
+    policies: Sequence[Policy] = ()  # that made it: none for the old funnel, several out of fold
 
 
 class Shares(NamedTuple):
@@ -82,17 +85,17 @@ class Estimator:
         self.silent = np.where(self.silent_from < log.stages, people.weight, 0) * (people.plain > 0)
         self.unseen = people.plain * (log.depth[people.owner] < log.stages)
 
-    def selection(self, passes: np.ndarray) -> Selection:
-        """From whom each rule of a policy passes: stage, row."""
+    def selection(self, policy: Policy) -> Selection:
         people = self.population
-        return Selection(np.logical_and.accumulate(passes), people.weight, people.seen, True)
+        passes = np.logical_and.accumulate(self.log.encoding.passes(policy, people.values))
+        return Selection(passes, people.weight, people.seen, [policy])
 
     def as_it_ran(self) -> Selection:
         """The old decisions are on record. Only how many were qualified must be estimated."""
         people, log = self.population, self.log
         passes = log.depth[people.owner] > np.arange(log.stages)[:, None]
         stands_for = 1 / self.weights.propensity[-1, people.owner]
-        return Selection(passes, people.plain, np.where(people.seen > 0, stands_for, 0), False)
+        return Selection(passes, people.plain, np.where(people.seen > 0, stands_for, 0))
 
     def rates(self, chosen: Selection) -> list[Shares]:
         everyone = _whole(self.population.weight)
@@ -104,36 +107,29 @@ class Estimator:
         return self.shares(good, _whole(chosen.weight * selected))
 
     def group_shares(self, chosen: Selection, t: int = -1) -> Shares:
-        """The share of each subgroup that passes stage t, in the order of `pairs`' indices.
-
-        The largest of several noisy gaps is too large. So where the weights' correction δ to the
-        regressions' own figure is not worth its variance σ² by Akaike's rule, it is dropped, and a
-        larger one is shrunk: δ becomes δ·(1 − 2σ²/δ²)₊. Its error is still counted in full.
-        """
+        """The share of each subgroup that passes stage t, in the order of `pairs`' indices."""
         people = self.population
-        own = np.minimum(people.seen, 1)  # each outcome stands for itself alone
-        robust = self._by_subgroup(
-            (chosen.weight, chosen.seen), (people.weight, people.seen), chosen.passes[t]
-        )
-        plain = self._by_subgroup((people.plain, own), (people.plain, own), chosen.passes[t])
-        correction, noise = robust.value - plain.value, robust.sampling - plain.sampling
-        dropped = np.clip(2 * noise / (correction**2 + 1e-18), 0, 1)
-        value = robust.value - dropped * correction
-        return robust._replace(value=value, top=value * robust.bottom)
+        return self._by_subgroup(chosen, t, self._masses(people.weight, people.seen))
 
-    def _by_subgroup(
-        self, top: Sequence[np.ndarray], bottom: Sequence[np.ndarray], passes: np.ndarray
-    ) -> Shares:
-        """`top` and `bottom` each hold the rows' weights, and the weights of their residuals."""
-        tops, bottoms = (
-            self.log.funnel.notion.masses(_whole(weight), _good(weight, seen))
-            for weight, seen in (top, bottom)
-        )
+    def plain_shares(self, chosen: Selection, t: int) -> Shares:
+        """The same by the regressions alone."""
+        plain = chosen._replace(weight=self.population.plain, seen=0 * chosen.seen)
+        return self._by_subgroup(plain, t, self._masses(plain.weight, plain.seen))
+
+    def _masses(self, weight: np.ndarray, seen: np.ndarray) -> list[Terms]:
+        return self.log.funnel.notion.masses(_whole(weight), _good(weight, seen))
+
+    def _by_subgroup(self, chosen: Selection, t: int, bottoms: list[Terms]) -> Shares:
         strata = [
-            self.shares(above * passes, below, self.subgroup, self.subgroups)
-            for above, below in zip(tops, bottoms, strict=True)
+            self.shares(top * chosen.passes[t], bottom, self.subgroup, self.subgroups)
+            for top, bottom in zip(self._masses(chosen.weight, chosen.seen), bottoms, strict=True)
         ]
         return Shares(*map(np.concatenate, zip(*strata, strict=True)))
+
+    @cached_property
+    def forecast(self) -> Forecast:
+        with one_thread():
+            return forecast(self.log, self.population)
 
     def shares(
         self, top: Terms, bottom: Terms, member: np.ndarray | None = None, count: int = 1

@@ -17,7 +17,7 @@ from .basis import SIMPLE
 DRAWS = 64
 _ROUNDS = 12  # a fixed count, so that no machine stops one sooner
 _VAGUE = 25.0  # the offset's variance, which keeps it finite when every outcome is the same
-_GUESS = 0.25  # at a bending block's variance in all, so half a unit of log-odds
+_GUESS = 0.25  # the variance guessed for a group's effect or a whole bending block: odds × 1.6
 
 
 class OutcomeModel(NamedTuple):
@@ -33,7 +33,9 @@ def fit_outcome(x: np.ndarray, y: np.ndarray, block: np.ndarray) -> OutcomeModel
     counts the block's coefficients that the data fix. The guess keeps τ from collapsing to 0.
     """
     names, which, sizes = np.unique(block, return_inverse=True, return_counts=True)
-    guess = np.where(np.isin(names, SIMPLE), 1.0, _GUESS / sizes)
+    guess = np.where(np.isin(names, SIMPLE), 1.0, 1 / sizes) * np.where(
+        names == "features", 1, _GUESS
+    )
     variance, beta = guess, np.zeros(x.shape[1])
     for done in range(_ROUNDS + 3):  # the last few settle β under the final τ
         penalty = 1 / np.where(block == "offset", _VAGUE, variance[which])

@@ -35,7 +35,8 @@ class Population:
     weight: np.ndarray  # wₜ − wₜ₊₁, shared among the rows of t. An applicant's add up to 1.
     seen: np.ndarray  # w_seen, on the one real row of a completer whose outcome is known
     plain: np.ndarray  # weights by the regressions alone: 1 in all, on an applicant's last set
-    chance: np.ndarray  # q
+    fitted: np.ndarray  # the outcome model's log-odds
+    chance: np.ndarray  # q, by a fit that did not see the row, or residuals would look too small
     residual: np.ndarray  # y − q where y is known, else 0
     doubt: np.ndarray  # row, draw: how the log-odds move under a draw from the model's posterior
 
@@ -66,13 +67,14 @@ def _complete(log: Log, weights: Weights) -> Population:
 
     observed = (level == last) & log.labelled[owner]
     outcome = log.outcome[owner]
-    logit, doubt = _outcome_model(log, values, owner, np.flatnonzero(observed))
+    fitted, logit, doubt = _outcome_model(log, values, owner, np.flatnonzero(observed))
     return Population(
         values=values,
         owner=owner,
         weight=np.vstack([net, weights.reach[last]])[level, owner] * each,
         seen=np.where(observed, weights.reach[-1, owner], 0),
         plain=each * (level == np.minimum(log.depth, last)[owner]),
+        fitted=fitted,
         chance=expit(logit),
         residual=np.where(observed, outcome - expit(logit), 0),
         doubt=doubt,
@@ -81,11 +83,11 @@ def _complete(log: Log, weights: Weights) -> Population:
 
 def _outcome_model(
     log: Log, values: np.ndarray, owner: np.ndarray, observed: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's log-odds, by a fit that did not see it, and its posterior deviations."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each row's log-odds, the same with the row left out, and its posterior deviations."""
     logit, doubt = np.zeros(len(owner)), np.zeros((len(owner), DRAWS), dtype=np.float32)
     if not len(observed):
-        return logit, doubt
+        return logit, logit, doubt
     train = observed[:: len(observed) // MOST_FITTED + 1]
     y = log.outcome[owner[train]]
     basis = Basis(log, log.stages - 1, budget=min(y.sum(), len(y) - y.sum()))
@@ -93,5 +95,6 @@ def _outcome_model(
     for rows in in_chunks(owner):
         x = basis(values[rows], owner[rows])
         logit[rows], doubt[rows] = x @ model.coefficients, x @ model.draws
-    logit[train] = model.left_out  # or the residuals would look smaller than they are
-    return logit, doubt
+    left_out = logit.copy()
+    left_out[train] = model.left_out
+    return logit, left_out, doubt

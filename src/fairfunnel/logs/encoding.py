@@ -43,6 +43,11 @@ class Encoding:
 
     def passes(self, policy: Policy, values: np.ndarray) -> np.ndarray:
         """For each rule of any policy, which rows of an unstandardised matrix it passes."""
+        rules = self.rules(policy)
+        return np.array([np.einsum("ij,j->i", values, rule[:-1]) + rule[-1] > 0 for rule in rules])
+
+    def rules(self, policy: Policy) -> np.ndarray:
+        """For each stage of any policy, its weights on the matrix's columns, then its offset."""
         if not isinstance(policy, Policy):
             kind = type(policy).__name__
             raise ValueError(f"Expected a Policy, such as selector.policy_, not {kind}.")
@@ -51,10 +56,7 @@ class Encoding:
                 f"The policy has {len(policy.stages)} stages, the funnel {len(self.widths)}."
             )
         return np.array(
-            [
-                np.einsum("ij,j->i", values, self._weights(policy, t)) + rule.offset > 0
-                for t, rule in enumerate(policy.stages)
-            ]
+            [[*self._weights(policy, t), r.offset] for t, r in enumerate(policy.stages)]
         )
 
     def warn_of_new_levels(self, policy: Policy, values: np.ndarray) -> None:

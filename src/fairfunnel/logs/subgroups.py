@@ -95,3 +95,12 @@ def comparable_pairs(log: Log) -> np.ndarray:
             f"applicants{where}. That is too small to measure, so the comparison leaves it out."
         )
     return np.array(ordered_pairs(present), dtype=int).reshape(-1, 2)
+
+
+def require_comparison(log: Log) -> None:
+    """Refuse a limit on a notion that no two groups have the completers for."""
+    strata, groups = grid(log)
+    sizes = np.bincount(membership(log) + 1, minlength=strata * groups + 1)[1:]
+    present = sizes.reshape(strata, groups) > 0
+    if not (present.sum(axis=1) >= 2).any():
+        check_subgroups(log, present, required=True)

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from ..audits.evaluation import selected_by, tabulate
+from ..errors import NoPolicyError
 from ..funnel import Funnel
 from ..inference.estimates import Estimator
 from ..logs.log import as_log
 from ..logs.weights import weigh
 from ..policy import Policy
+from ..selector import FairSelector
 from . import DATA
 from .grounds import GROUNDS, Tables
 from .parallel import run_all
@@ -90,4 +92,37 @@ def audit_scores(rows: pd.DataFrame) -> pd.DataFrame:
         width=("width", "median"),
         error=("square", lambda squares: squares.mean() ** 0.5),
     )
+    return scores.reset_index()
+
+
+def fits(
+    name: str, logs: int, scheduler: str | None = None, seed: int = 0, **options: Any
+) -> pd.DataFrame:
+    """One row for each log: how the default fit does on new applicants. A refusal has blanks."""
+    funnel, rows = GROUNDS[name].funnel, []
+    seeds = range(1 + seed * logs, 1 + (seed + 1) * logs)
+    for policy in run_all(partial(_fit_one, name, options), seeds, scheduler):
+        precision, gap, *rates = (
+            truth(name, policy) if policy else [np.nan] * (2 + len(funnel.stages))
+        )
+        limits = zip(funnel.stages, rates, strict=True)
+        hold = all(stage.min_rate <= rate <= stage.max_rate for stage, rate in limits)
+        rows.append((name, precision, gap, hold, hold and gap <= funnel.tolerance, not policy))
+    columns = ["funnel", "precision", "unfairness", "rates_hold", "all_hold", "refused"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _fit_one(name: str, options: dict[str, Any], seed: int) -> Policy | None:
+    ground = GROUNDS[name]
+    try:
+        return FairSelector(ground.funnel, **options).fit(ground.draw(ground.n, seed)[0]).policy_
+    except NoPolicyError:
+        return None
+
+
+def fit_scores(rows: pd.DataFrame) -> pd.DataFrame:
+    """Means over the fits that returned a policy, beside the best policy known."""
+    scores = rows[~rows.refused].groupby("funnel", sort=False).mean()
+    scores["refused"] = rows.groupby("funnel").refused.sum()
+    scores["best"] = [truth(name, best_policy(name))[0] for name in scores.index]
     return scores.reset_index()

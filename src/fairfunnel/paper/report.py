@@ -1,11 +1,9 @@
 """The tables of the report on a reader's own funnel."""
 
-from collections.abc import Mapping
-
 import pandas as pd
 
 from ..audits.diagnostics import Diagnostics
-from ..audits.evaluation import cross_audit
+from ..audits.evaluation import cross_audit, with_interval
 from ..errors import NoPolicyError, UndefinedFairnessError, warn
 from ..funnel import Funnel
 from ..selector import FairSelector
@@ -20,25 +18,6 @@ def preview(log: pd.DataFrame, funnel: Funnel) -> pd.DataFrame:
         lambda value: f"{value:g}" if isinstance(value, float) else value
     )
     return cells.set_axis(range(1, len(first) + 1)).T.reset_index(names="Column")
-
-
-def _interval(estimate: float, low: float, high: float) -> str:
-    return "–" if pd.isna(estimate) else f"{estimate:.3f} ({low:.3f} to {high:.3f})"
-
-
-def audits(tables: Mapping[str, pd.DataFrame], funnel: Funnel) -> pd.DataFrame:
-    figures = {
-        "Figure": ["Precision", "Unfairness", *(f"Rate: {stage.passed}" for stage in funnel.stages)]
-    }
-    figures["Limit"] = [
-        "",
-        f"at most {funnel.tolerances[-1]:g}",
-        *(f"{s.min_rate:g} to {s.max_rate:g}" for s in funnel.stages),
-    ]
-    return pd.DataFrame(
-        figures
-        | {name: [_interval(*row) for row in table.to_numpy()] for name, table in tables.items()}
-    )
 
 
 def cross_validated(
@@ -58,7 +37,10 @@ def balance(found: Diagnostics) -> pd.DataFrame:
 
 
 def frontier(points: pd.DataFrame) -> pd.DataFrame:
-    rows = [(f"{row[0]:g}", _interval(*row[1:4]), _interval(*row[4:])) for row in points.to_numpy()]
+    rows = [
+        (f"{row[0]:g}", with_interval(*row[1:4]), with_interval(*row[4:]))
+        for row in points.to_numpy()
+    ]
     return pd.DataFrame(rows, columns=["Tolerance", "Precision", "Unfairness"]).replace(
         "–", "no policy"
     )

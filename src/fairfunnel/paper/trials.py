@@ -104,7 +104,7 @@ def _figures(trial: Trial, sample: Sample, funnel: Funnel, seed: int) -> dict[st
         return assess(peer(log, funnel, new), new, funnel, seed)
     selector, clock = trial.selector(), Clock(trial.time_limit)
     encoded, weights = prepare(selector, log)
-    policy, solution = learn(selector, encoded, weights, clock)
+    policy, solution, _ = learn(selector, encoded, weights, clock)
     figures = assess(decisions(policy, new), new, funnel, seed)
     figures |= {"on_log": solution.precision, "proven": solution.status == "optimal"}
     # The conic model has no point for a precision of 0, since f is its inverse.

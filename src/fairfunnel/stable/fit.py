@@ -1,123 +1,149 @@
-"""Search a small family for the policy that the judge expects to do best."""
+"""Maximise the smooth objective, harden its rules, and let the audit correct it, in rounds."""
 
 import math
-from collections.abc import Callable, Sequence
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import minimize
 
 from ..errors import NoPolicyError
 from ..funnel import Funnel
-from ..logs.log import Log
-from ..logs.weights import Weights
+from ..inference.estimates import Estimator
+from ..logs.subgroups import require_comparison
 from ..numerics import one_thread
 from ..obstacles import explain
 from ..policy import Policy
 from ..progress import Clock
-from ..solution import Solution
-from .estimates import comparable_pairs
-from .family import Family, Space, family_for
-from .judge import INFEASIBLE, Judge
-from .population import complete
+from .limits import Verdict, harden, judge, rate_limits
+from .objective import Goal, Objective
 
-_FEWEST_ROWS, _DRAWS, _MOST_ROWS = 5_000, 3, 20_000  # filled-in rows, and draws per applicant
-_GENERATIONS, _CANDIDATES = 16, 18
-_SEARCH_ON = 20_000  # applicants; on a larger log the search only finishes on all of them
-
-Losses = Callable[[np.ndarray], np.ndarray]
+_ROUNDS, _STEPS = 5, 50
+_ON_THE_WAY = (0.25, 0.5, 0.75, 1.0)
+_NUDGED_ROWS = 2_000_000  # the work of the last resort, as candidates times rows
 
 
 def fit_stable(
-    log: Log, weights: Weights, confidence: float | None, effort: float, seed: int, clock: Clock
-) -> tuple[Policy, Solution]:
+    found: Estimator, confidence: float | None, effort: float, seed: int, clock: Clock
+) -> Policy:
+    funnel = found.log.funnel
+    if min(funnel.tolerances) < 1:
+        require_comparison(found.log)
     with one_thread():
-        pairs = comparable_pairs(log, required=min(log.funnel.tolerances) < 1)
-        rows = np.clip(_DRAWS * len(log.depth) * (log.stages - 1), _FEWEST_ROWS, _MOST_ROWS)
-        population = complete(log, weights, int(rows))
-        stride = math.ceil(len(log.depth) / _SEARCH_ON)
-        populations = [population.every(stride), population] if stride > 1 else [population]
-        family = family_for(log, population)
-        judges = [Judge(log, family, each, pairs) for each in populations]
-
-        def find(funnel: Funnel, confidence: float | None) -> np.ndarray | None:
-            losses = [
-                partial(judge.losses, funnel=funnel, confidence=confidence) for judge in judges
-            ]
-            return _search(losses, family, funnel, effort, seed, clock)
-
-        parameters = find(log.funnel, confidence)
-        if parameters is None:
-            raise _refusal(log, lambda *limits: find(*limits) is not None, confidence, clock)
-        rules = family.rules(parameters[None])
-        policy = log.encoding.policy([rule[0] for rule in rules], log.funnel)
-        running = np.logical_and.accumulate(
-            log.encoding.passes(policy, population.values)
-        ).T.astype(float)
-        return policy, Solution(
-            status="feasible",
-            precision=judges[-1].estimator.precision(running[:, -1])[0],
-            bound=None,
-            unfairness=judges[-1].unfairness(rules),
-            rates=tuple(judges[-1].estimator.rate(running).value[0].tolist()),
-        )
+        search = _Search(found, confidence, effort, seed, clock)
+        verdict = search.run(funnel)
+        if not verdict.holds:
+            raise _refusal(search, verdict)
+    return verdict.policy
 
 
-def _refusal(
-    log: Log, works: Callable[[Funnel, float | None], bool], confidence: float | None, clock: Clock
-) -> NoPolicyError:
-    too_small = confidence is not None and not clock.cut_short and works(log.funnel, None)
-    error = explain(log.funnel, lambda funnel: works(funnel, confidence), False, clock)
-    if not too_small:
+class _Tried(NamedTuple):
+    point: np.ndarray
+    verdict: Verdict
+    corrections: dict[int, np.ndarray]
+    merit: float
+
+
+def _rank(tried: _Tried) -> tuple[float, float, float]:
+    return tried.verdict.off_rates, tried.verdict.unfairness, -tried.merit
+
+
+class _Search:
+    def __init__(
+        self, found: Estimator, confidence: float | None, effort: float, seed: int, clock: Clock
+    ) -> None:
+        self.found, self.objective = found, Objective(found)
+        self.confidence, self.effort, self.seed, self.clock = confidence, effort, seed, clock
+
+    def run(self, funnel: Funnel, nudged: bool = True) -> Verdict:
+        """The best policy found within the limits, or else the nearest miss."""
+        objective, limits = self.objective, rate_limits(funnel)
+        point = objective.start(np.append(limits[:-1, 1], limits[-1, 0]))
+        tried, goal = [self.check(funnel, point, limits)], Goal(funnel.tolerances)
+        for number in self.clock.steps(range(_ROUNDS), "Stable fit"):
+            window = tried[-1].verdict.window
+            before, point = point, self.climb(point, goal, window)
+            # A correction may overshoot, so the way there is searched too.
+            parts = _ON_THE_WAY if number else (1.0,)
+            way = [before + part * (point - before) for part in parts]
+            tried += [self.check(funnel, each, window) for each in way]
+            last = tried[-1]
+            if min(tried[1:], key=_rank).verdict.holds and (number or not last.corrections):
+                break
+            # Averaging the corrections keeps the rounds from swinging to and fro.
+            averaged = {
+                t: (new + goal.corrections.get(t, new)) / 2 for t, new in last.corrections.items()
+            }
+            goal = Goal(funnel.tolerances, averaged, last.verdict.margins, number / _ROUNDS)
+        best = min(tried[1:], key=_rank)
+        return (self.nudge(funnel, best) if nudged else best).verdict
+
+    def check(self, funnel: Funnel, point: np.ndarray, window: np.ndarray) -> _Tried:
+        point = self.objective.normalised(point)
+        policy = harden(self.found, funnel, *self.objective.rules(point), window)
+        verdict = judge(self.found, funnel, policy, self.confidence)
+        corrections = self.objective.corrections(point, verdict.shares)
+        merit = self.objective(point, Goal(funnel.tolerances, corrections))[0]
+        return _Tried(point, verdict, corrections, round(merit, 9))
+
+    def climb(self, start: np.ndarray, goal: Goal, window: np.ndarray) -> np.ndarray:
+        stages = len(window)
+        unit = (
+            np.append(window[:, 1], np.ones(len(start) - stages)) / 10
+        )  # the size of a first step
+
+        def descent(point: np.ndarray) -> tuple[float, np.ndarray]:
+            value, slope = self.objective(point * unit, goal)
+            # Rounded, because the last bits differ between processors, and a search magnifies them.
+            return -round(value, 10), -(slope * unit).round(8)
+
+        bounds = [*(window / unit[:stages, None]), *[(None, None)] * (len(start) - stages)]
+        steps = math.ceil(_STEPS * self.effort)
+        options = {"maxiter": steps, "maxfun": 2 * steps, "ftol": 1e-7}
+        start = self.objective.normalised(start) / unit
+        best = minimize(descent, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        return self.objective.normalised(unit * best.x).round(7)
+
+    def nudge(self, funnel: Funnel, best: _Tried) -> _Tried:
+        """A last resort, where features are too coarse to blur: ever larger random steps."""
+        rng, (low, high) = np.random.default_rng(self.seed), best.verdict.window.T
+        count = min(100, _NUDGED_ROWS // len(self.found.population.owner)) * self.effort
+        hopeful = not best.verdict.holds and best.verdict.shortage <= 1
+        sizes = np.geomspace(0.02, 1, math.ceil(count) * hopeful)
+        for size in self.clock.steps(list(sizes), "Stable fit"):
+            rates, weights = np.split(best.point, [len(low)])
+            rates = rates + size * (rng.uniform(low, high) - rates)
+            weights = weights + size * rng.normal(size=len(weights))
+            best = min(
+                best, self.check(funnel, np.append(rates, weights), best.verdict.window), key=_rank
+            )
+            if best.verdict.holds:
+                break
+        return best
+
+
+def _refusal(search: _Search, miss: Verdict) -> NoPolicyError:
+    log, confidence = search.found.log, search.confidence
+
+    def attempt(looser: Funnel) -> float | None:
+        verdict = search.run(looser, nudged=False)
+        if not verdict.holds:
+            return None
+        if (tolerance := min(looser.tolerances)) < 1:
+            return tolerance
+        return judge(search.found, log.funnel, verdict.policy, confidence).unfairness
+
+    # A tenth more than the nearest miss, since a fit aims a little inside its tolerance.
+    nearest = None if miss.off_rates else 1.1 * miss.unfairness
+    error = explain(log.funnel, attempt, False, search.clock, nearest, attempts=3)
+    if confidence is None or miss.shortage <= 1 or search.clock.cut_short:
         return error
+    if search.found.silences:
+        cause, advice = "says too little of those who were never passed", ""
+    else:
+        needed = float(f"{1.5 * miss.shortage * len(log.depth):.2g}")
+        cause = "is too small"
+        advice = f" It has {len(log.depth):,} applicants, and would need roughly {needed:,.0f}."
     return NoPolicyError(
-        f"The log is too small to support confidence={confidence:g}: with {len(log.depth):,} "
-        f"applicants, the limits can be met by estimate, but not that surely. {error}",
+        f"The log {cause} to support confidence={confidence:g}.{advice} {error}",
         tolerance=error.tolerance,
     )
-
-
-def _search(
-    losses: Sequence[Losses], family: Family, funnel: Funnel, effort: float, seed: int, clock: Clock
-) -> np.ndarray | None:
-    """Search the small family, and only if it has no feasible policy let every weight move."""
-    rng = np.random.default_rng(seed)
-    for widened in (False, True):
-        space = family.space(funnel, widened)
-        work = effort * _GENERATIONS * min(5, max(1, len(space.guess) / 4) ** 0.7) * (1 + widened)
-        best, least = _evolve(losses[0], space, work, rng, clock)
-        for on_all in losses[1:]:
-            nearby = space._replace(
-                guess=best, doubt=np.minimum(space.doubt, np.maximum(space.doubt / 10, 0.004))
-            )
-            best, least = _evolve(on_all, nearby, min(work / 2, 12 * effort), rng, clock)
-        if least <= INFEASIBLE or clock.cut_short:
-            break
-    return best if least <= INFEASIBLE else None
-
-
-def _evolve(
-    losses: Losses, space: Space, generations: float, rng: np.random.Generator, clock: Clock
-) -> tuple[np.ndarray, float]:
-    """Draw candidates from a normal distribution, and move it toward the best of them.
-
-    This is an evolution strategy with a rank-μ update of the covariance. It uses only the order of
-    the losses, so the last bits of arithmetic do not steer it.
-    """
-    centre, spread = space.guess, np.diag(space.doubt**2)
-    best, least = centre, math.inf
-    say = np.log(_CANDIDATES / 3 + 1) - np.log(np.arange(1, _CANDIDATES // 3 + 1))
-    say /= say.sum()
-    learning = min(0.35, 3 / (len(centre) + 4))
-    for _ in clock.steps(range(math.ceil(generations)), "Stable fit"):
-        steps = rng.standard_normal((_CANDIDATES, len(centre))) @ np.linalg.cholesky(spread).T
-        steps[0] = 0
-        candidates = np.clip(centre + steps, space.low, space.high)
-        scores = losses(candidates)
-        order = np.argsort(scores, kind="stable")[: len(say)]
-        if scores[order[0]] < least:
-            best, least = candidates[order[0]], float(scores[order[0]])
-        elite = candidates[order] - centre
-        centre = centre + say @ elite
-        spread = (1 - learning) * spread + learning * (elite.T * say) @ elite
-        spread += np.diag(1e-8 * space.doubt**2)
-    return best, least
