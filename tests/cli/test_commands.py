@@ -8,6 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from support import ROOT
 
@@ -125,3 +126,15 @@ def test_hidden_bias_and_the_tipping_point(run):
     assert biased["precision"]["low"] < plain["precision"]["low"]
     assert plain["tipping_point"] > plain["strongest_feature"]["hidden_bias"] > 1
     assert f"hidden bias of {plain['tipping_point']:.1f} would wipe out" in run(command)[1]
+
+
+def test_fit_sets_the_policy_beside_the_old_funnel_and_warns_if_it_is_no_better(run):
+    _, text, warnings = run(FIT)
+    assert re.search(r"As it ran +New policy\n *Precision.*\(.* to .*\).*\(.* to .*\)", text)
+    assert 'A good outcome is "meets"' in text and '"Man" is furthest ahead of "Woman"' in text
+    assert "not clearly better" not in warnings
+    log = simulate_hiring(1000, seed=5)
+    coin = np.random.default_rng(0).choice(["meets", "below"], 1000)
+    log["first_review"] = log.first_review.where(log.first_review.isna(), coin)
+    log.assign(gender=log.index % 2).to_csv("log.csv")
+    assert "not clearly better" in run(FIT)[2]

@@ -14,6 +14,7 @@ from ..errors import quoted
 from ..funnel import Funnel
 from ..logs.reading import load_log
 from ..policy import Policy, as_document, scorecard
+from ..progress import Clock
 from ..tables.files import check_output
 from ..tables.reading import read_sheet
 from ..tables.writing import write_csv
@@ -23,30 +24,47 @@ _OPTIMISTIC = "On the log that a policy was fitted to, its figures are optimisti
 
 
 def fit(options: Namespace) -> Result:
-    from ..selector import FairSelector
+    from ..audits import findings
+    from ..audits.evaluation import side_by_side, tabulate
+    from ..inference.estimates import Estimator
+    from ..logs.weights import weigh
+    from ..selector import FairSelector, learn, prepare
 
     check_output(options.out, [options.log, options.spec])
-    funnel = Funnel.load(options.spec)
+    funnel, weighting = Funnel.load(options.spec), _weighting(options)
     names = ("method", "solver", "weighting", "effort", "time_limit", "random_state", "confidence")
-    selector = FairSelector(
-        funnel, **{name: getattr(options, name) for name in names}, **_weighting(options)
-    )
-    solution = selector.fit(load_log(options.log, funnel)).solution_
-    selector.policy_.save(options.out)
+    selector = FairSelector(funnel, **{name: getattr(options, name) for name in names}, **weighting)
+    log, clock = load_log(options.log, funnel), Clock(options.time_limit)
+    policy, solution, found = learn(selector, *prepare(selector, log), clock)
+    found = found or Estimator(log, weigh(log, *weighting.values()))
+    subjects = {"As it ran": found.as_it_ran(), "New policy": found.selection(policy)}
+    old, new = tables = [tabulate(found, chosen) for chosen in subjects.values()]
+    findings.warn_unless_better(old, new)
+    policy.save(options.out)
+
+    notes = [f"Estimates for all applicants, with 90% intervals. {findings.good_outcome(funnel)}"]
+    apart = {name: findings.furthest_apart(found, chosen) for name, chosen in subjects.items()}
+    notes += [
+        f"{name}: {quoted(pair[0])} is furthest ahead of {quoted(pair[1])}."
+        for name, pair in apart.items()
+        if pair
+    ]
+    if solution.bound is not None:
+        notes.append(
+            f"By its own weights, the paper's program has a precision of {solution.precision:.3f}, "
+            f"where {solution.bound:.3f} is an upper bound."
+        )
+    notes += [f"{_OPTIMISTIC} See fairfunnel audit --folds 5."]
+    notes += [f"Saved the {solution.status} policy as {quoted(options.out)}."]
+    table = side_by_side(dict(zip(subjects, tables, strict=True)), funnel)
     figures = asdict(solution) | {
-        "unfairness": None if math.isnan(solution.unfairness) else solution.unfairness
+        "unfairness": None if math.isnan(solution.unfairness) else solution.unfairness,
+        "policy": as_document(policy),
+        "audit": _plain(new),
+        "as_it_ran": _plain(old),
+        "furthest_apart": apart["New policy"],
     }
-    rows = [("precision", solution.precision, "")]
-    rows += [] if solution.bound is None else [("bound", solution.bound, "")]
-    rows += [("unfairness", solution.unfairness, f"at most {funnel.tolerances[-1]:g}")]
-    for t, (rate, stage) in enumerate(zip(solution.rates, funnel.stages, strict=True), 1):
-        rows.append((f"rate_{t}", rate, f"{stage.min_rate:g} to {stage.max_rate:g}"))
-    table = pd.DataFrame(rows, columns=["", "on the log", "limit"]).set_index("").rename_axis(None)
-    text = (
-        f"{selector.policy_}\n\n{_shown(table)}\n\n{_OPTIMISTIC} See fairfunnel audit --folds 5.\n"
-        f"Saved the {solution.status} policy as {quoted(options.out)}."
-    )
-    return figures | {"policy": as_document(selector.policy_)}, text
+    return figures, f"{policy}\n\n{_shown(table, index=False)}\n\n" + "\n".join(notes)
 
 
 def audit(options: Namespace) -> Result:
@@ -77,7 +95,7 @@ def audit(options: Namespace) -> Result:
         f"{subject} ({funnel.fairness}, {options.confidence:.0%} intervals{bias})",
         _shown(table),
     ]
-    if chosen.hypothetical:
+    if chosen.policies:
         numbers, words = sensitivity(found, chosen)
         figures, parts = figures | numbers, [*parts, fill(words, 100)]
     parts += ["Weights", _shown(weights_table(checks), index=False)]
