@@ -26,8 +26,8 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(READY)  ## time the solvers, and rewrite benchmarks/results.json
-	$(BIN)/python -m benchmarks.run
+bench: $(READY)  ## rerun the long studies in benchmarks/results.json, or only PARTS="audits fits"
+	$(BIN)/python -m benchmarks.run $(PARTS)
 
 refresh: $(READY)  ## store new outputs, for all notebooks or for NOTEBOOKS="a b"
 	$(BIN)/python scripts/notebooks.py refresh $(NOTEBOOKS)

@@ -1,7 +1,7 @@
-"""Time whole fits of the native solver and its peers, and store the results for the book.
+"""The studies that are too long for a notebook, stored for the book to show.
 
-Run it as `make bench`. It takes about a quarter of an hour. Two instances race at a time, one on
-each core, so every solver meets the same load. Large logs and notebooks have the machine alone.
+Run it as `make bench`, which takes about half an hour. Two instances race at a time, one on each
+core, so every solver meets the same load. Large logs have the machine alone.
 """
 
 import argparse
@@ -10,7 +10,6 @@ import json
 import os
 import platform
 import statistics
-import tempfile
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -23,18 +22,19 @@ import pandas as pd
 
 from fairfunnel import FairSelector, Funnel, NoPolicyError
 from fairfunnel.errors import FunnelWarning
+from fairfunnel.paper import proving
+from fairfunnel.paper.grounds import GROUNDS
 from fairfunnel.progress import Clock
 from fairfunnel.selector import prepare
 from fairfunnel.solvers.licensed import LicenceError
 from fairfunnel.theorem.program import build_program
-from scripts.notebooks import PAPER, execute
 
 from . import highs_milp, scale
 
 HERE = Path(__file__).parent
 SEEDS = 5
 SIZES = [("paper", 30_000, 2)] + [
-    (m, n, 10) for m in ("paper", "stable") for n in (100_000, 1_000_000)
+    (m, n, 10) for m in ("paper", "stable", "audit") for n in (20_000, 100_000, 1_000_000)
 ]
 
 
@@ -97,42 +97,68 @@ def hardware() -> str:
     return f"{os.cpu_count()} cores of {processor}, {platform.system()}"
 
 
+def solvers(limit: float) -> dict:
+    # The slowest first, so that both cores stay busy to the end.
+    expected, instances = pd.read_csv(HERE / "instances" / "expected.csv")[::-1], []
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        races = pool.map(
+            partial(race, limit=limit), expected.instance, expected.weighting, expected.kind
+        )
+        for (name, _, kind, best), rows in zip(expected.to_numpy(), races, strict=True):
+            known = {"instance": name, "kind": kind, "reference": None if pd.isna(best) else best}
+            instances[:0] = [known | row for row in rows]
+            print(pd.DataFrame(rows).assign(instance=name).to_string(), flush=True)
+    return {
+        "hardware": hardware(),
+        "versions": {name: version(name) for name in ("numba", "pyscipopt", "highspy")},
+        "limit": limit,
+        "seeds": SEEDS,
+        "instances": instances,
+    }
+
+
+def large_logs() -> dict:
+    rows = []
+    for size in SIZES:
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            rows.append(pool.submit(scale.measure, *size).result())
+        print(rows[-1], flush=True)
+    return {"scale": rows, "scale_hardware": hardware()}
+
+
+def audits() -> dict:
+    studies = [proving.audits(name, 200, (1, 3) if name == "hidden" else (1,)) for name in GROUNDS]
+    return {"audits": _records(proving.audit_scores(pd.concat(studies)).assign(logs=200))}
+
+
+def fits() -> dict:
+    plain = proving.fit_scores(pd.concat(proving.fits(name, 20) for name in GROUNDS))
+    promised = proving.fit_scores(proving.fits("lending", 100, confidence=0.9))
+    both = plain.assign(logs=20), promised.assign(logs=100, confidence=0.9)
+    return {"fits": _records(pd.concat(both))}
+
+
+def _records(table: pd.DataFrame) -> list[dict]:
+    print(table.round(3).to_string(), flush=True)
+    return json.loads(table.to_json(orient="records", double_precision=5))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help="solvers, scale, audits or fits")
     parser.add_argument(
         "--limit", type=float, default=60, help="seconds after which a peer is stopped"
     )
     parser.add_argument("--out", type=Path, default=HERE / "results.json")
     options = parser.parse_args()
-    results = {
-        "hardware": hardware(),
-        "versions": {name: version(name) for name in ("numba", "pyscipopt", "highspy")},
-        "limit": options.limit,
-        "seeds": SEEDS,
-        "instances": [],
-        "scale": [],
-        "notebooks": {},
-    }
-    # The slowest first, so that both cores stay busy to the end.
-    expected = pd.read_csv(HERE / "instances" / "expected.csv")[::-1]
-    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-        races = pool.map(
-            partial(race, limit=options.limit), expected.instance, expected.weighting, expected.kind
-        )
-        for (name, _, kind, best), rows in zip(expected.to_numpy(), races, strict=True):
-            known = {"instance": name, "kind": kind, "reference": None if pd.isna(best) else best}
-            results["instances"][:0] = [known | row for row in rows]
-            print(pd.DataFrame(rows).assign(instance=name).to_string(), flush=True)
-    for size in SIZES:
-        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            results["scale"].append(pool.submit(scale.measure, *size).result())
-        print(results["scale"][-1], flush=True)
-    with tempfile.TemporaryDirectory() as folder:
-        for name in PAPER:
-            started = time.perf_counter()
-            execute(name, Path(folder))
-            results["notebooks"][name] = time.perf_counter() - started
-    options.out.write_text(json.dumps(results, indent=1) + "\n")
+    parts = {"solvers": partial(solvers, options.limit), "scale": large_logs}
+    parts |= {"audits": audits, "fits": fits}
+    if unknown := set(options.parts) - set(parts):
+        parser.error(f"no part {sorted(unknown)}; choose from {list(parts)}")
+    results = json.loads(options.out.read_text()) if options.out.exists() else {}
+    for name in options.parts or parts:
+        results |= parts[name]()
+        options.out.write_text(json.dumps(results, indent=1) + "\n")
 
 
 if __name__ == "__main__":

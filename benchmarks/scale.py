@@ -1,4 +1,4 @@
-"""Time and memory of one fit on a large simulated log."""
+"""Time and memory of one fit or audit on a large simulated log."""
 
 import threading
 import time
@@ -9,14 +9,14 @@ import pandas as pd
 import psutil
 from scipy.special import expit
 
-from fairfunnel import FairSelector, Funnel
-from fairfunnel.paper.process import censor, paper_funnel
+from fairfunnel import FairSelector, Funnel, audit
+from fairfunnel.paper.process import censor, paper_funnel, precision_and_gap
 from fairfunnel.paper.synthetic import Synthetic
 
 
-def wide_log(n: int, features: int) -> tuple[pd.DataFrame, Funnel]:
+def wide_log(n: int, features: int, seed: int = 0) -> tuple[pd.DataFrame, Funnel, pd.DataFrame]:
     """Noisy readings of one talent, half at each stage, some of them biased against a group."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     talent, favoured = rng.normal(size=n), rng.random(n) < 0.5
     table = pd.DataFrame(
         {
@@ -29,37 +29,39 @@ def wide_log(n: int, features: int) -> tuple[pd.DataFrame, Funnel]:
     s2 = s1 & (rng.random(n) < expit(table.mean(axis=1)))
     flags = {"a": favoured, "y": talent > 0.5, "s1": s1, "s2": s2}
     table = table.assign(**{name: flag.astype(int) for name, flag in flags.items()})
-    return censor(table, second), paper_funnel(first, second, tolerance=0.03)
+    return censor(table, second), paper_funnel(first, second, tolerance=0.03), table
+
+
+def _draw(n: int, features: int, seed: int) -> tuple[pd.DataFrame, Funnel, pd.DataFrame]:
+    if features > 2:
+        return wide_log(n, features, seed)
+    log, everyone, _ = Synthetic().sample(n, seed)
+    return log, Synthetic().funnel(0.03), everyone
 
 
 def measure(method: str, rows: int, features: int) -> dict[str, object]:
-    """Run this in a fresh process, so that the peak memory is this fit's own."""
+    """Run this in a fresh process, so that the peak memory is this call's own."""
     warnings.simplefilter("ignore")
-    for n in (500, rows):  # the small fit loads the compiled kernels
-        log, funnel = (
-            wide_log(n, features)
-            if features > 2
-            else (Synthetic().sample(n, 0).log, Synthetic().funnel(0.03))
-        )
-        selector = FairSelector(funnel, method=method)
-        process, done = psutil.Process(), threading.Event()
-        samples = [process.memory_info().rss]
-        watcher = threading.Thread(target=_watch, args=(process, samples, done))
-        watcher.start()
-        try:
-            solution = selector.fit(log).solution_
-        finally:
-            done.set()
-            watcher.join()
-    return {
-        "method": method,
-        "rows": rows,
-        "features": features,
-        "seconds": solution.seconds,
-        "extra_mib": (max(samples) - samples[0]) / 2**20,
-        "status": solution.status,
-        "precision": solution.precision,
-    }
+    log, funnel, _ = _draw(2000, features, 0)
+    selector = FairSelector(funnel, method="stable" if method == "audit" else method)
+    small = selector.fit(log).policy_  # loads the compiled kernels, and gives a policy to audit
+    log, process, done = _draw(rows, features, 0)[0], psutil.Process(), threading.Event()
+    samples, started = [process.memory_info().rss], time.perf_counter()
+    watcher = threading.Thread(target=_watch, args=(process, samples, done))
+    watcher.start()
+    try:
+        audit(log, funnel, small) if method == "audit" else selector.fit(log)
+    finally:
+        done.set()
+        watcher.join()
+    found = {"method": method, "rows": rows, "features": features}
+    found |= {"seconds": time.perf_counter() - started}
+    found |= {"extra_mib": (max(samples) - samples[0]) / 2**20}
+    if method == "audit":
+        return found
+    new = _draw(500_000, features, 1)[2]
+    precision, gap = precision_and_gap(new, selector.predict(new) == 1)
+    return found | {"status": selector.solution_.status, "precision": precision, "gap": gap}
 
 
 def _watch(process: psutil.Process, samples: list[int], done: threading.Event) -> None:
