@@ -87,9 +87,7 @@ class _Search:
 
     def climb(self, start: np.ndarray, goal: Goal, window: np.ndarray) -> np.ndarray:
         stages = len(window)
-        unit = (
-            np.append(window[:, 1], np.ones(len(start) - stages)) / 10
-        )  # the size of a first step
+        unit = np.append(window[:, 1], np.ones(len(start) - stages)) / 10  # a first step
 
         def descent(point: np.ndarray) -> tuple[float, np.ndarray]:
             value, slope = self.objective(point * unit, goal)
@@ -140,6 +138,7 @@ def _refusal(search: _Search, miss: Verdict) -> NoPolicyError:
     if search.found.silences:
         cause, advice = "says too little of those who were never passed", ""
     else:
+        # Half as many again, so that the estimate itself has some room beside its margin.
         needed = float(f"{1.5 * miss.shortage * len(log.depth):.2g}")
         cause = "is too small"
         advice = f" It has {len(log.depth):,} applicants, and would need roughly {needed:,.0f}."

@@ -16,8 +16,8 @@ from scipy.special import expit, logsumexp, softmax
 from ..inference.estimates import Estimator
 
 _PRICE = 4.0  # points of precision that a point of unfairness beyond the tolerance is worth
-_SOFTNESS = 0.003  # of the largest gap and of (·)₊: below any gap that matters
 _WALL = 10.0  # the same for an estimate that is itself beyond it: more than any rule can gain
+_SOFTNESS = 0.003  # of the largest gap and of (·)₊: below any gap that matters
 _PAIRS_OF_DRAWS = 100
 
 
@@ -127,9 +127,7 @@ class Objective:
         stages, mass, running = [], self.mass, np.ones(len(self.x))
         for rate, weights in zip(*self._split(point), strict=True):
             score = self.x[:, : len(weights)] @ weights
-            blur = (
-                self.blur * (mass @ np.abs(score)) + 1e-12
-            )  # outliers inflate this less than an SD
+            blur = self.blur * (mass @ np.abs(score)) + 1e-12  # outliers would inflate an SD
             gate = _gate(score / blur, mass * running, rate)
             stages.append(_Stage(score, blur, gate, running, running * gate))
             running = stages[-1].passes
