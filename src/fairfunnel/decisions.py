@@ -8,7 +8,8 @@ import pandas as pd
 
 from .errors import listed, quoted, warn
 from .numerics import whole_counts
-from .tables.cells import Column, Dialect, Labels, find_columns, fold, refuse
+from .tables.cells import Column, Dialect, Labels, fold, refuse
+from .tables.frames import find_columns
 
 MISSING = "(missing)"
 _REASONS = 3
@@ -151,7 +152,7 @@ def decide(
             outstanding = int((decision == "waiting").sum() + (running & ~scored).sum())
             passed, failed = _ranked(scores, scored, outstanding, *_places(policy, t, n))
         stage[running] = t + 1
-        score[scored], reasons[scored] = scores[scored], _reasons(batch, rule, scored)
+        score[scored], reasons[scored] = scores[scored], _reasons(batch, rule, scored, failed)
         decision[failed], decision[running & ~passed & ~failed] = "rejected", "waiting"
         running = passed
     return pd.DataFrame({"decision": decision, "stage": stage, "score": score, "reasons": reasons})
@@ -190,12 +191,13 @@ def _ranked(
     return scored & (place + outstanding <= last_place), scored & (place > last_place)
 
 
-def _reasons(batch: _Batch, rule: Card, rows: np.ndarray) -> list[str]:
-    """The columns that moved each score furthest from the average applicant's."""
+def _reasons(batch: _Batch, rule: Card, rows: np.ndarray, failed: np.ndarray) -> list[str]:
+    """The columns that moved each score furthest from the average: down, for those who failed."""
     weights = rule.points
     moves = np.zeros((rows.sum(), len(weights)))
     for j, (name, term) in enumerate(batch.terms(rule)):
         moves[:, j] = term[rows] - weights[name].get(None, 0.0) * batch.policy.means.get(name, 0.0)
+    moves[failed[rows]] = np.minimum(moves[failed[rows]], 0)
     names = list(weights)
     largest = np.argsort(-np.abs(moves), axis=1, kind="stable")[:, :_REASONS]
     return [

@@ -15,6 +15,7 @@ from .decisions import Card, Scorecard, beside, decide, passes_every_rule
 from .errors import MAX_STAGES, check_choice, check_number, printable, quoted
 from .tables.cells import fold
 from .tables.files import read_settings, write_whole
+from .tables.frames import as_frame
 
 FORMAT = 1
 
@@ -63,7 +64,7 @@ class Policy:
 
         One with nothing but blanks for a stage gets 0, unless the log had such gaps too.
         """
-        return passes_every_rule(scorecard(self), applicants)
+        return passes_every_rule(scorecard(self), as_frame(applicants))
 
     def apply(
         self, applicants: pd.DataFrame, *, rank: bool = False, complete: bool = False
@@ -77,9 +78,11 @@ class Policy:
 
         Returns:
             The table, with ``decision`` (``rejected``, ``waiting`` or ``selected``), the ``stage``
-            at which it stands, its ``score`` there, and the ``reasons`` that weighed most.
+            at which it stands, its ``score`` there, and the ``reasons`` that weighed most. For a
+            rejection those are the ones against the applicant.
         """
-        return beside(applicants, decide(scorecard(self), applicants, rank, complete))
+        table = as_frame(applicants)
+        return beside(table, decide(scorecard(self), table, rank, complete))
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the policy as JSON, whole or not at all."""

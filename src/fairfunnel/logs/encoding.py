@@ -148,11 +148,13 @@ def encode_features(
             if not len(seen):
                 raise ValueError(f"Column {quoted(name)} is empty for all who reached its stage.")
             low, high = seen.min(), seen.max()
-            centre[j], used[j] = seen.mean(), low < high
+            # Shares that add up to 1 differ in their last digits, even in single precision.
+            rounding = min(1e-6 * max(abs(low), abs(high)), 1e-3) + 1e-15
+            centre[j], used[j] = seen.mean(), high - low > rounding
             # One scale for every flag, so that a rare level is not blown up into an outlier.
             flag = (low, high) == (0, 1) and ((seen == 0) | (seen == 1)).all()
             scale[j] = 0.5 if flag or not used[j] else seen.std()
-            values[:, j] = np.where(known, cells, centre[j])
+            values[:, j] = np.where(known & used[j], cells, centre[j])
             keys.append(name if key is None else f"{name}={key}")
             names.append(name)
             stages.append(t)
@@ -161,7 +163,7 @@ def encode_features(
             used[first] &= len(levels) != 2
         else:
             numeric.append(first)
-    stage = np.array(stages)
+    stage = np.array(stages, dtype=int)
     widths = np.bincount(stage[used], minlength=len(reached)).cumsum()
     return values, Encoding(
         tuple(keys),

@@ -59,6 +59,7 @@ def check_funnel(funnel: object) -> None:
 def clean(table: pd.DataFrame, funnel: Funnel, point_may_group: bool = False) -> dict[str, Column]:
     """The funnel's columns as numbers and labels, or a ValueError if they cannot be right."""
     check_funnel(funnel)
+    table = as_frame(table)
     raw = find_columns(table, funnel.columns)
     if not 0 < len(table) <= MAX_ROWS:
         raise ValueError(f"The log has {len(table):,} rows; it needs from 1 to {MAX_ROWS:,}.")

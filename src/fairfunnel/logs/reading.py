@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..funnel import Funnel
-from ..tables.cells import Column, Labels, find_columns, holds_numbers
+from ..tables.cells import Column, Labels, holds_numbers
+from ..tables.frames import find_columns
 from ..tables.reading import read_sheet
 from .log import Log, check_funnel, clean, encode
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..errors import listed, quoted, suggestion
+from ..errors import listed, quoted
 
 # Never a label. The second set may be one: NA is also North America.
 _MISSING = {"", ".", "nan", "null", "<na>", "\\n", "nat", "(null)", "<null>", "[null]"}
@@ -31,6 +31,12 @@ _NUMBER = {
     )
     for mark, other in (".,", ",.")
 }
+_TIME = re.compile(
+    r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?|-?\d+ days?,?"
+    r"|(\d\d?[- ]{month}|{month} \d\d?,?)[- ]\d\d(\d\d)?)([ t]\+?\d\d?:\d\d.*)?|\d+:\d\d(:.*)?".replace(
+        "{month}", r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+    )
+)
 _SAMPLE = 2_000  # cells per column that vote on the decimal mark
 
 
@@ -81,37 +87,6 @@ def refuse(column: pd.Series, wrong: np.ndarray, cause: str) -> None:
     more = f" and {len(rows) - 3:,} more" if len(rows) > 3 else ""
     noun = "rows" if len(rows) > 1 else "row"
     raise ValueError(f"Column {quoted(column.name)}, {noun} {shown}{more}: {cause}")
-
-
-def find_columns(
-    table: pd.DataFrame, names: Iterable[str], optional: Collection[str] = ()
-) -> dict[str, pd.Series]:
-    """The named columns, whatever their spacing and letter case."""
-    if not isinstance(table, pd.DataFrame):
-        raise ValueError(f"Expected a pandas DataFrame, not {type(table).__name__}.")
-    headers, names = table.columns.tolist(), list(names)
-    folded = [fold_header(header) for header in headers]
-    wanted = Counter(map(fold_header, names))
-    found = {}
-    for name in names:
-        key = fold_header(name)
-        matches = [header for header, other in zip(headers, folded, strict=True) if other == key]
-        if wanted[key] > 1:  # the funnel itself tells "x" from "X"
-            matches = [header for header in matches if header == name]
-        if len(matches) > 1:
-            raise ValueError(f"Column {quoted(name)} appears {len(matches)} times.")
-        if matches:
-            column = table[matches[0]]
-            found[name] = column if matches[0] == name else column.rename(name)
-        elif name not in optional:
-            spare = [
-                str(h) for h, other in zip(headers, folded, strict=True) if other not in wanted
-            ]
-            raise ValueError(
-                f"Column {quoted(name)} is missing. The table has {listed(headers, 12)}."
-                + suggestion(name, spare)
-            )
-    return found
 
 
 def is_numeric(column: pd.Series) -> bool:
@@ -315,3 +290,11 @@ def holds_numbers(column: pd.Series, missing: Iterable[str] = ()) -> bool:
         elif word not in absent and not may_be_missing(word):
             texts += count
     return numbers >= texts
+
+
+def holds_times(column: pd.Series) -> bool:
+    """Whether most of the cells are dates, times or durations."""
+    if column.dtype.kind in "mM" or is_numeric(column):
+        return column.dtype.kind in "mM"
+    cells = [word for word in map(fold, column.dropna().head(_SAMPLE).unique()) if word]
+    return 2 * sum(_TIME.fullmatch(cell) is not None for cell in cells) > len(cells)

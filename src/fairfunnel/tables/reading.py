@@ -3,19 +3,22 @@
 import csv
 import io
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..errors import MAX_ROWS, listed, quoted
+from ..errors import MAX_ROWS, listed, quoted, warn
 from .cells import fold, fold_header
 from .files import decode
+from .frames import from_arrow
 
 _HEADER_WITHIN = 100  # rows
 _DELIMITERS = ",;\t|"
+_SUMMARY = re.compile(r"((grand|overall|sub) ?)?(totals?|sum|average|mean|count)( ?[:(].*)?")
 
 
 class Sheet(NamedTuple):
@@ -51,10 +54,11 @@ def _read_parquet(data: bytes) -> pd.DataFrame:
 
     try:
         _check_rows(pyarrow.parquet.read_metadata(io.BytesIO(data)).num_rows)
-        table = pd.read_parquet(io.BytesIO(data))
+        table = from_arrow(pyarrow.parquet.read_table(io.BytesIO(data)))
     except (pyarrow.ArrowException, OSError) as error:
         raise ValueError(f"It is a damaged Parquet file ({error}).") from None
-    table = table.reset_index(drop=not any(table.index.names))
+    if stored := [name for name in table.index.names if name and name not in table.columns]:
+        table = table.reset_index(stored)
     return table.set_axis(pd.RangeIndex(1, len(table) + 1))
 
 
@@ -83,20 +87,22 @@ def _from_header_on(text: str, names: set[str]) -> tuple[str, str, int, list[lis
     delimiters = _DELIMITERS
     if declared := re.match(r'"?sep=(.)"?[,;\t ]*\n', text, re.IGNORECASE):
         delimiters, text = declared[1], text[declared.end() :]
-    lines = text[:1_000_000].split("\n")[:_HEADER_WITHIN]
-    # Line by line, so that a stray quote in a title cannot swallow the header.
+    lines = [f"{line}\n" for line in text[:1_000_000].split("\n")[:_HEADER_WITHIN]]
+    # From each line afresh, so that a stray quote in a title cannot swallow the header.
     heads = {
-        mark: [
-            next(csv.reader([line[:100_000]], delimiter=mark, skipinitialspace=True))
-            for line in lines
-        ]
+        mark: [next(_rows(lines[first:], mark), []) for first in range(len(lines))]
         for mark in delimiters
     }
     found = {mark: _find_header(rows, names) for mark, rows in heads.items()}
     delimiter = max(found, key=lambda mark: (found[mark][0], len(heads[mark][found[mark][1]])))
     start = found[delimiter][1]
-    body = text[sum(len(line) + 1 for line in lines[:start]) :]
-    return body, delimiter, start, [row for row in heads[delimiter][start:] if row]
+    body = text[sum(map(len, lines[:start])) :]
+    return body, delimiter, start, [row for row in _rows(lines[start:], delimiter) if row]
+
+
+def _rows(lines: list[str], delimiter: str) -> Iterator[list[str]]:
+    with suppress(csv.Error):  # an endless cell, which the full reading reports
+        yield from csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
 
 def _read_text(text: str, names: set[str]) -> Sheet:
@@ -178,4 +184,20 @@ def _below_header(grid: pd.DataFrame) -> pd.DataFrame:
     filled = grid.apply(lambda cells: cells.astype("str").str.strip() != "").to_numpy(dtype=bool)
     keep = np.array([header != "" for header in headers]) | filled.any(axis=0)
     table = grid.set_axis(headers, axis=1).loc[filled.any(axis=1), keep]
-    return table.set_axis(table.index + 1)
+    return _without_totals(table.set_axis(table.index + 1))
+
+
+def _without_totals(table: pd.DataFrame) -> pd.DataFrame:
+    """Pass over closing rows that start with a word such as Total, if no other row has it."""
+    while len(table) > 1:
+        cells = [fold(cell) for cell in table.iloc[-1]]
+        first = next(place for place, cell in enumerate([*cells, "end"]) if cell)
+        if first == len(cells) or not _SUMMARY.fullmatch(cells[first]):
+            break
+        if cells[first] in map(fold, table.iloc[:-1, first].unique()):
+            break
+        warn(
+            f"Row {table.index[-1]} ({quoted(table.iloc[-1, first])}) sums up, and is passed over."
+        )
+        table = table.iloc[:-1]
+    return table
