@@ -1,17 +1,20 @@
 """What the user declares: the stages, the columns and the limits."""
 
 import tomllib
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import MISSING, dataclass, fields
-from itertools import permutations
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .errors import MAX_STAGES, check_choice, check_number, quoted, suggestion, warn
+from .errors import MAX_STAGES, check_choice, check_number, printable, quoted, suggestion, warn
 from .tables.files import check_encoding, read_settings
+
+Word = str | int | float | bool
+Words = Word | Sequence[Word]
 
 
 class Notion(NamedTuple):
@@ -41,29 +44,31 @@ class Stage:
     """One step of a funnel. Rates are shares of all applicants, not of those who reach the stage.
 
     Args:
-        features: The columns that this stage newly reveals.
-        passed: The column that says who passed it.
+        features: The columns that this stage newly reveals. To fit a policy, the first needs one.
+        passed: The column that says who passed it. Stages may share a column of statuses.
         max_rate: The largest share of all applicants that a policy may pass here.
         min_rate: The smallest such share. To fit a policy, the last stage needs one above 0.
         propensity: A column of known chances of passing. Without it they are estimated.
         tolerance: Applies the funnel's fairness notion to this stage too.
-        pass_value: The word in `passed` that means a pass, unless it is yes, true or 1.
+        pass_value: The word in `passed` that means a pass, unless it is yes, true or 1. With a
+            list of words, any other means a rejection.
 
     Example:
         >>> Stage(features=["test_score"], passed="invited", max_rate=0.5).features
         ('test_score',)
     """
 
-    features: Sequence[str]
-    passed: str
+    features: Sequence[str] = ()
+    passed: str = ""
     max_rate: float = 1.0
     min_rate: float = 0.0
     propensity: str | None = None
     tolerance: float | None = None
-    pass_value: str | int | bool | None = None
+    pass_value: Words | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "features", _names("features", self.features))
+        object.__setattr__(self, "pass_value", _one_or_more("pass_value", self.pass_value))
         _check_name("passed", self.passed)
         if self.propensity is not None:
             _check_name("propensity", self.propensity)
@@ -82,17 +87,21 @@ class Funnel:
     Args:
         stages: The stages, in order.
         group: The column of protected groups. Several columns are taken as their intersections.
-        outcome: The column that says how a completer turned out.
+        outcome: The column that says how a completer turned out. Rates and ratios need none.
         fairness: ``equal_opportunity``, ``demographic_parity``, ``conditional_parity``,
             ``equalized_odds`` or ``disparate_impact``.
         tolerance: The most unfairness allowed at the last stage, from 0 to 1. 1 sets no limit.
         control: For ``conditional_parity``, the column within whose levels groups are compared.
-        good_outcome: The word in `outcome` that means success, unless it is yes, true or 1.
+        good_outcome: The word or words in `outcome` that mean success, unless yes, true or 1.
         categorical: Columns whose cells are labels as they stand, even ``3`` or ``NA``.
         missing: More spellings of a missing value, such as ``"-99"``.
         decimal: The decimal mark, ``"."`` or ``","``, for a file that leaves it ambiguous.
         encoding: The text encoding of a file that is neither Unicode nor Western European.
         sheet: The sheet of an Excel workbook that holds the log.
+        applicant: A column of IDs. Rows that share one are events of one applicant, in any order.
+        undecided: Columns, each with the values that mean that no decision was made.
+        bands: Numeric columns, each with its cut points. ``{"Age": [40]}`` gives the labels
+            ``under 40`` and ``40 and over``. It is not for a feature.
 
     Example:
         >>> stage = Stage(["score"], passed="hired", min_rate=0.1, max_rate=0.2)
@@ -102,16 +111,19 @@ class Funnel:
 
     stages: Sequence[Stage]
     group: str | Sequence[str]
-    outcome: str
+    outcome: str | None = None
     fairness: str = "equal_opportunity"
     tolerance: float = 1.0
     control: str | None = None
-    good_outcome: str | int | bool | None = None
+    good_outcome: Words | None = None
     categorical: Sequence[str] = ()
     missing: Sequence[str] = ()
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    applicant: str | None = None
+    undecided: Mapping[str, Words] | None = field(default=None, hash=False)
+    bands: Mapping[str, Sequence[float]] | None = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
         stages = tuple(self.stages) if isinstance(self.stages, Iterable) else ()
@@ -119,8 +131,6 @@ class Funnel:
             raise ValueError('"stages" must be a list of at least one Stage.')
         if len(stages) > MAX_STAGES:
             raise ValueError(f"The funnel has {len(stages)} stages; the limit is {MAX_STAGES}.")
-        if not stages[0].features:
-            raise ValueError('The first stage needs at least one column in "features".')
         groups = _names("group", self.group)
         if not groups:
             raise ValueError('"group" must name at least one column.')
@@ -129,7 +139,12 @@ class Funnel:
         object.__setattr__(self, "group", self.group if isinstance(self.group, str) else groups)
         object.__setattr__(self, "categorical", _names("categorical", self.categorical))
         object.__setattr__(self, "missing", tuple(map(str, missing)))
-        _check_name("outcome", self.outcome)
+        object.__setattr__(self, "good_outcome", _one_or_more("good_outcome", self.good_outcome))
+        object.__setattr__(self, "undecided", _by_column("undecided", self.undecided, as_words))
+        object.__setattr__(self, "bands", _by_column("bands", self.bands, _cut_points))
+        for setting in ("outcome", "applicant"):
+            if getattr(self, setting) is not None:
+                _check_name(setting, getattr(self, setting))
         check_choice("fairness", self.fairness, NOTIONS)
         check_number("tolerance", self.tolerance, 0, 1)
         if self.decimal is not None:
@@ -170,16 +185,19 @@ class Funnel:
     def answer_columns(self) -> list[str]:
         """The columns that record what happened, which no rule or group may use."""
         propensities = [stage.propensity for stage in self.stages if stage.propensity]
-        return [self.outcome, *(stage.passed for stage in self.stages), *propensities]
+        return [*filter(None, [self.outcome]), *(s.passed for s in self.stages), *propensities]
 
     @property
     def columns(self) -> list[str]:
-        control = [self.control] if self.control else []
-        return list(
-            dict.fromkeys(
-                [*self.feature_columns, *self.group_columns, *control, *self.answer_columns]
-            )
-        )
+        described = [*self.feature_columns, *self.group_columns, self.control]
+        recorded = [*self.answer_columns, *(self.undecided or {}), self.applicant]
+        return [name for name in dict.fromkeys(described + recorded) if name]
+
+    @property
+    def lacks(self) -> str:
+        """The keys without which the log cannot tell who among the rejected was qualified."""
+        needed = {'"outcome"': self.outcome, '"features"': self.feature_columns}
+        return " and ".join(key for key, given in needed.items() if not given)
 
     @property
     def tolerances(self) -> list[float]:
@@ -202,33 +220,46 @@ class Funnel:
             )
 
     def _check_roles(self) -> None:
-        roles = [(self.outcome, "the outcome")]
+        features, answers = dict.fromkeys(self.feature_columns), set(self.answer_columns)
+        roles = [(self.outcome, "the outcome"), (self.applicant, "the applicant's ID")]
         for number, stage in enumerate(self.stages, 1):
             roles += [(name, f"a feature of stage {number}") for name in stage.features]
-            roles += [(stage.passed, f'"passed" of stage {number}')]
-            if stage.propensity:
-                roles += [(stage.propensity, f"the propensity of stage {number}")]
+            roles += [(stage.propensity, f"the propensity of stage {number}")]
+            if not any(
+                self._shares_a_status(stage, before) for before in self.stages[: number - 1]
+            ):
+                roles += [(stage.passed, f'"passed" of stage {number}')]
         # A group or the control may double as a feature.
-        others = [(name, "a group") for name in self.group_columns] + [
-            (self.control, "the control")
-        ]
+        others = [(name, "a group") for name in self.group_columns]
         roles += [
-            (name, role) for name, role in others if name and name not in self.feature_columns
+            role for role in [*others, (self.control, "the control")] if role[0] not in features
         ]
         seen: dict[str, str] = {}
         for name, role in roles:
             if name in seen:
                 raise ValueError(f"Column {quoted(name)} is both {seen[name]} and {role}.")
-            seen[name] = role
+            seen |= {name: role} if name else {}
         for name in self.categorical:
-            if name not in seen or name in self.answer_columns:
+            if name not in seen or name in answers:
                 raise ValueError(
                     f'"categorical" lists {quoted(name)}, which is not a feature, a group or '
-                    f"the control.{suggestion(name, self.feature_columns)}"
+                    f"the control.{suggestion(name, features)}"
                 )
-        for short, long in permutations(self.feature_columns, 2):
-            if long.startswith(short + "="):
-                raise ValueError(f"Column {quoted(long)} reads as a level of {quoted(short)}.")
+        cut = {*self.group_columns, self.control, self.outcome, *(s.passed for s in self.stages)}
+        for name in self.bands or {}:
+            if name in features or name not in cut:
+                raise ValueError(
+                    f'"bands" lists {quoted(name)}, but is for a group, the control, a decision or '
+                    "the outcome, and never for a feature."
+                )
+        for name in features:
+            for short in (name[:at] for at, mark in enumerate(name) if mark == "="):
+                if short in features:
+                    raise ValueError(f"Column {quoted(name)} reads as a level of {quoted(short)}.")
+
+    @staticmethod
+    def _shares_a_status(stage: Stage, other: Stage) -> bool:
+        return stage.passed == other.passed and None not in (stage.pass_value, other.pass_value)
 
     def _check_rates(self) -> None:
         for late, stage in enumerate(self.stages, 1):
@@ -260,14 +291,47 @@ def _names(setting: str, value: Any) -> tuple[str, ...]:
 
 
 def _check_keys(table: Mapping[str, Any], kind: type, where: str) -> None:
-    known = [field.name for field in fields(kind) if field.name != "stages"]
+    known = [each.name for each in fields(kind) if each.name != "stages"]
     for key in table:
         if key in known:
             continue
         hint = suggestion(key, known if kind is Stage else [*known, "stage"])
-        if kind is Stage and key in {field.name for field in fields(Funnel)}:
+        if kind is Stage and key in {each.name for each in fields(Funnel)}:
             hint = " It belongs above the first [[stage]]."
         raise ValueError(f"Unknown key {quoted(key)} {where}.{hint}")
-    for field in fields(kind):
-        if field.default is MISSING and field.name in known and field.name not in table:
-            raise ValueError(f'The key "{field.name}" is missing {where}.')
+    if (required := "passed" if kind is Stage else "group") not in table:
+        raise ValueError(f'The key "{required}" is missing {where}.')
+
+
+def as_words(value: Any) -> tuple[Word, ...]:
+    many = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
+    return tuple(value) if many else (value,)
+
+
+def _one_or_more(setting: str, value: Any) -> Any:
+    words = as_words(value)
+    if value is not None and not (words and all(np.isscalar(word) for word in words)):
+        raise ValueError(f'"{setting}" must be a word or a list of words, not {value!r}.')
+    return value if value is None or np.isscalar(value) else words
+
+
+def _by_column(setting: str, table: Any, read: Callable[[Any], Any]) -> dict[str, Any] | None:
+    if table is None:
+        return None
+    if not isinstance(table, Mapping):
+        raise ValueError(f'"{setting}" must give a list for each column, as in {{ Name = [...] }}.')
+    return {name: read(table[name]) for name in _names(setting, list(table))}
+
+
+def _cut_points(value: Any) -> tuple[Any, ...]:
+    cuts: tuple[Any, ...] = as_words(value)
+    numbers = all(isinstance(cut, Real) and np.isfinite(float(cut)) for cut in cuts)
+    if not cuts or not numbers or (np.diff(cuts) <= 0).any():
+        raise ValueError(f'"bands" needs numbers in rising order, not {value!r}.')
+    return cuts
+
+
+def stage_names(funnel: Funnel) -> list[str]:
+    """Each stage's column, or its number where stages share one."""
+    names = [stage.passed for stage in funnel.stages]
+    return [printable(n) if names.count(n) == 1 else f"stage {t}" for t, n in enumerate(names, 1)]

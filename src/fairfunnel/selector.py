@@ -114,13 +114,26 @@ class FairSelector(BaseEstimator):
 def prepare(selector: FairSelector, table: pd.DataFrame | Log) -> tuple[Log, Weights]:
     """Check the options and the table, then encode and weight it."""
     _check_options(selector)
-    log = as_log(table, selector.funnel)
-    if selector.funnel.stages[-1].min_rate == 0:
+    log = table if isinstance(table, Log) else as_log(table, selector.funnel)
+    check_funnel_for_fit(log)
+    # No-IPW uses no propensities, but the warning about overlap still does.
+    as_published = selector.method == "paper"
+    return log, weigh(
+        log, selector.propensity_model, selector.max_weight, as_published=as_published
+    )
+
+
+def check_funnel_for_fit(log: Log) -> None:
+    funnel, first = log.funnel, log.funnel.stages[0]
+    if not (funnel.outcome and first.features):
+        raise ValueError(
+            'To learn a policy, the funnel needs an "outcome", and "features" for its first stage.'
+        )
+    if funnel.stages[-1].min_rate == 0:
         raise ValueError(
             'The last stage needs a "min_rate" above 0, or the most precise policy would '
             "select a single applicant."
         )
-    first = selector.funnel.stages[0]
     if not log.encoding.widths[0] and first.max_rate < 1:
         raise ValueError(
             f"Column {listed(first.features)} is the same for every applicant, so no rule can "
@@ -128,14 +141,9 @@ def prepare(selector: FairSelector, table: pd.DataFrame | Log) -> tuple[Log, Wei
         )
     if np.ptp(log.outcome[log.labelled]) == 0:
         warn(
-            f"Column {quoted(log.funnel.outcome)} is the same for everyone who has an outcome, so "
+            f"Column {quoted(funnel.outcome)} is the same for everyone who has an outcome, so "
             "there is nothing to learn from. The rules only keep the limits."
         )
-    # No-IPW uses no propensities, but the warning about overlap still does.
-    as_published = selector.method == "paper"
-    return log, weigh(
-        log, selector.propensity_model, selector.max_weight, as_published=as_published
-    )
 
 
 def learn(

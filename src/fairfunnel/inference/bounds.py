@@ -34,7 +34,7 @@ def precision_bounds(found: Estimator, chosen: Selection, now: Shares, bias: flo
 def group_bounds(
     found: Estimator, chosen: Selection, now: Shares, bias: float, t: int = -1
 ) -> Bounds:
-    people, outcomes = found.population, found.log.funnel.notion.outcomes
+    people, outcomes = found.population, found.notion.outcomes
     passes, surely, possibly = _decisions(found, chosen, t)
     index, (down, up), silent = found.subgroup[people.owner], _room(found, bias), found.silent
 
@@ -67,7 +67,9 @@ def _decisions(found: Estimator, chosen: Selection, t: int) -> tuple[np.ndarray,
     """Who passes stage t: by the guessed features, whatever they are, and if they are the best."""
     t %= found.log.stages
     passes = chosen.passes[t]
-    guessed = (found.silent_from < t) & bool(chosen.policies)
+    if not chosen.policies:
+        return passes, passes, passes
+    guessed = found.silent_from < t
     so_far = chosen.passes[np.minimum(found.silent_from, t), np.arange(len(passes))]
     return passes * 1.0, (passes & ~guessed) * 1.0, np.where(guessed, so_far, passes) * 1.0
 

@@ -8,6 +8,7 @@ which `Terms` holds as the three rows α, γ and κ of an array.
 """
 
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import warn
+from ..funnel import Notion
 from ..logs import subgroups
 from ..logs.log import Log
 from ..logs.weights import Weights
@@ -30,7 +32,7 @@ Terms = np.ndarray  # (α, γ, κ), row
 class Selection(NamedTuple):
     """Whom a policy, or the old funnel, passes. Each array has one entry for each row."""
 
-    passes: np.ndarray  # stage, row: whether it has passed every stage so far
+    passes: np.ndarray  # stage, row: 0 unless it has passed every stage so far
     weight: np.ndarray  # what each row that passes counts for
     seen: np.ndarray  # and the weight of its residual
     policies: Sequence[Policy] = ()  # that made it: none for the old funnel, several out of fold
@@ -73,6 +75,9 @@ class Estimator:
         self.population = people = complete(log, weights)
         self.silences = find_silences(log, weights)
         self.pairs = subgroups.comparable_pairs(log)
+        if log.funnel.lacks and log.funnel.notion.outcomes:
+            self.pairs = self.pairs[:0]
+        self.notion = log.funnel.notion
         self.everyone = np.zeros(len(log.depth), dtype=int)
         self.subgroup = subgroups.by_level(log)
         self.subgroups = len(log.control.names) * len(log.group.names)
@@ -85,6 +90,12 @@ class Estimator:
         self.silent = np.where(self.silent_from < log.stages, people.weight, 0) * (people.plain > 0)
         self.unseen = people.plain * (log.depth[people.owner] < log.stages)
 
+    def regrouped(self, member: np.ndarray, count: int, notion: Notion) -> "Estimator":
+        """The same estimates, for the shares of other subgroups."""
+        other = copy(self)
+        other.subgroup, other.subgroups, other.notion = member, count, notion
+        return other
+
     def selection(self, policy: Policy) -> Selection:
         people = self.population
         passes = np.logical_and.accumulate(self.log.encoding.passes(policy, people.values))
@@ -93,18 +104,19 @@ class Estimator:
     def as_it_ran(self) -> Selection:
         """The old decisions are on record. Only how many were qualified must be estimated."""
         people, log = self.population, self.log
-        passes = log.depth[people.owner] > np.arange(log.stages)[:, None]
-        stands_for = 1 / self.weights.propensity[-1, people.owner]
+        passed = log.depth > np.arange(log.stages)[:, None]
+        passes = (passed * self.weights.for_undecided)[:, people.owner]
+        stands_for = 1 / np.maximum(self.weights.propensity[-1, people.owner], 1e-9)
         return Selection(passes, people.plain, np.where(people.seen > 0, stands_for, 0))
 
     def rates(self, chosen: Selection) -> list[Shares]:
-        everyone = _whole(self.population.weight)
-        return [self.shares(_whole(chosen.weight * passes), everyone) for passes in chosen.passes]
+        everyone = whole(self.population.weight)
+        return [self.shares(whole(chosen.weight * passes), everyone) for passes in chosen.passes]
 
     def precision(self, chosen: Selection) -> Shares:
         selected = chosen.passes[-1]
         good = _good(chosen.weight, chosen.seen) * selected
-        return self.shares(good, _whole(chosen.weight * selected))
+        return self.shares(good, whole(chosen.weight * selected))
 
     def group_shares(self, chosen: Selection, t: int = -1) -> Shares:
         """The share of each subgroup that passes stage t, in the order of `pairs`' indices."""
@@ -117,7 +129,7 @@ class Estimator:
         return self._by_subgroup(plain, t, self._masses(plain.weight, plain.seen))
 
     def _masses(self, weight: np.ndarray, seen: np.ndarray) -> list[Terms]:
-        return self.log.funnel.notion.masses(_whole(weight), _good(weight, seen))
+        return self.notion.masses(whole(weight), _good(weight, seen))
 
     def _by_subgroup(self, chosen: Selection, t: int, bottoms: list[Terms]) -> Shares:
         strata = [
@@ -168,7 +180,7 @@ class Estimator:
         return moves
 
 
-def _whole(weight: np.ndarray) -> Terms:
+def whole(weight: np.ndarray) -> Terms:
     return np.array([weight, 0 * weight, 0 * weight])
 
 

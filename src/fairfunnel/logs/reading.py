@@ -1,6 +1,7 @@
 """A log from a file."""
 
 import re
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -11,7 +12,8 @@ from ..funnel import Funnel
 from ..tables.cells import Column, Labels, holds_numbers
 from ..tables.frames import find_columns
 from ..tables.reading import read_sheet
-from .log import Log, check_funnel, clean, encode
+from .columns import check_funnel
+from .log import Log, encode
 
 
 def read_log(path: str | PathLike[str], funnel: Funnel) -> pd.DataFrame:
@@ -36,23 +38,27 @@ def read_log(path: str | PathLike[str], funnel: Funnel) -> pd.DataFrame:
 def load_log(path: str | PathLike[str], funnel: Funnel) -> Log:
     check_funnel(funnel)
     table, delimiter = read_sheet(Path(path), funnel.columns, funnel.encoding, funnel.sheet)
-    columns = clean(table, funnel, point_may_group=delimiter == ";")
-    return encode(_tidied(table, columns, funnel), columns, funnel)
+    log, columns = encode(table, funnel, point_may_group=delimiter == ";")
+    return replace(log, table=_tidied(table, columns, funnel))
 
 
 def _tidied(table: pd.DataFrame, columns: dict[str, Column], funnel: Funnel) -> pd.DataFrame:
     """The table with its clean columns in place of the file's."""
     # Columns in the user's own two words keep them, or a second reading could flip their meaning.
     worded = [stage.passed for stage in funnel.stages if stage.pass_value is not None]
-    worded += [funnel.outcome] if funnel.good_outcome is not None else []
-    positions = find_columns(pd.DataFrame([range(table.shape[1])], columns=table.columns), columns)
+    worded += [str(funnel.outcome)] if funnel.good_outcome is not None else []
+    as_they_are = {*(funnel.undecided or {}), funnel.applicant}
+    as_they_are |= {name for name in worded if funnel.applicant or worded.count(name) > 1}
+    places = pd.DataFrame([range(table.shape[1])], columns=table.columns)
     table, headers = table.copy(deep=False), list(table.columns)
-    for name, column in columns.items():
-        position = int(positions[name].iloc[0])
+    for name, place in find_columns(places, funnel.columns).items():
+        position, cut = int(place.iloc[0]), name in (funnel.bands or {})
         headers[position] = name
-        if isinstance(column, Labels):
+        if name in as_they_are and not cut:
+            continue
+        if isinstance(column := columns[name], Labels):
             table.isetitem(position, _label_column(column, name, funnel))
-        elif name in worded:
+        elif name in worded and not cut:
             table.isetitem(position, table.iloc[:, position].where(~np.isnan(column)))
         else:
             table.isetitem(position, column)

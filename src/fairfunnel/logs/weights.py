@@ -25,6 +25,7 @@ class Weights:
     propensity: np.ndarray
     reach: np.ndarray
     clipped: np.ndarray  # True where a cap lowered an entry of `reach`
+    for_undecided: np.ndarray  # stage, applicant: how many a decision there stands for
     models: tuple[str, ...]  # where each row of `propensity` came from
 
     @property
@@ -58,7 +59,9 @@ def weigh(
         chance = np.maximum(chance * propensity[t], _LEAST_CHANCE)
         reach[t + 1] = np.where(depth > t, 1 / chance, 0)
     cap = max_weight or (np.inf if as_published else _default_caps(log, reach))
-    weights = Weights(propensity, np.minimum(reach, cap), reach > cap, tuple(models))
+    weights = Weights(
+        propensity, np.minimum(reach, cap), reach > cap, _for_undecided(log), tuple(models)
+    )
     if weights.touched and max_weight:
         warn(f"max_weight = {cap:g} clipped the weights of {weights.touched:,} applicants.")
     elif weights.touched:
@@ -67,6 +70,16 @@ def weigh(
             "at a level that grows with their group. Fitted models make up the rest."
         )
     return weights
+
+
+def _for_undecided(log: Log) -> np.ndarray:
+    """The decided stand for the undecided who are like them, as completers do for the rejected."""
+    chances = np.ones((log.stages, len(log.depth)))
+    for t in range(log.stages):
+        rows = log.depth >= t
+        decided = ~(log.history.undecided & (log.depth == t))[rows]
+        chances[t, rows] = _fit(log, t, rows, decided, "logistic", as_published=False)[0]
+    return np.minimum(1 / chances.cumprod(axis=0), len(log.depth) ** 0.5)
 
 
 def _default_caps(log: Log, reach: np.ndarray) -> np.ndarray:
@@ -79,7 +92,7 @@ def _default_caps(log: Log, reach: np.ndarray) -> np.ndarray:
     group = log.group.codes + 1
     counts = np.array([np.bincount(group, weights > 0)[group] for weights in reach])
     caps = counts[0] / np.sqrt(np.maximum(counts, 1))
-    caps[-2:] = np.maximum(np.sqrt(counts[0]) / 2, 1)
+    caps[-2:] = np.maximum(np.sqrt(counts[0]) / 2, 1) if not log.funnel.lacks else np.inf
     return caps
 
 

@@ -31,12 +31,10 @@ _NUMBER = {
     )
     for mark, other in (".,", ",.")
 }
-_TIME = re.compile(
-    r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?|-?\d+ days?,?"
-    r"|(\d\d?[- ]{month}|{month} \d\d?,?)[- ]\d\d(\d\d)?)([ t]\+?\d\d?:\d\d.*)?|\d+:\d\d(:.*)?".replace(
-        "{month}", r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
-    )
-)
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DATE = r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?|-?\d+ days?,?"
+_DATE += rf"|(\d\d?[- ]{_MONTH}|{_MONTH} \d\d?,?)[- ]\d\d(\d\d)?"
+_TIME = re.compile(rf"({_DATE})([ t]\+?\d\d?:\d\d.*)?|\d+:\d\d(:.*)?")
 _SAMPLE = 2_000  # cells per column that vote on the decimal mark
 
 
@@ -161,6 +159,12 @@ class Dialect:
 
     def _is_void(self, word: str) -> bool:
         return word in _MAYBE_MISSING or self._is_missing(word)
+
+    def voids(self, column: pd.Series) -> np.ndarray:
+        """The rows that hold nothing."""
+        codes, cells = _spellings(column)
+        words = map(fold, cells)
+        return np.array([self._is_void(word) and word != "none" for word in words])[codes]
 
     def numbers(self, column: pd.Series, advice: str = "") -> np.ndarray:
         """Finite floats, with NaN for missing values."""

@@ -1,0 +1,70 @@
+"""The protected groups: each column's labels, and their intersections."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from ..errors import MAX_GROUPS, listed, quoted, warn
+from ..funnel import Funnel
+from ..tables.cells import Column, Dialect, Labels, fold, holds_numbers, may_be_missing
+from .columns import FEW, SMALL_GROUP, levels
+
+_NO_ANSWER = re.compile(
+    r"unknown|undisclosed|unspecified|undeclared|refused|declined?\b.*|no (answer|response|data)"
+    r"|.*\bnot (to|available|applicable|known|provided|specified|stated|reported|disclosed)\b.*"
+)
+
+
+def as_labels(column: Column, name: str) -> Labels:
+    """A group or the control that doubles as a numeric feature is still a set of labels."""
+    if isinstance(column, Labels):
+        return column
+    return levels(pd.Series(column, name=name), Dialect(frozenset()), literal=False)
+
+
+def intersections(parts: Mapping[str, Labels], funnel: Funnel) -> Labels:
+    """One label for each combination of the group columns that occurs."""
+    group, *others = parts.values()
+    for part in others:
+        known = (group.codes >= 0) & (part.codes >= 0)
+        size = len(part.names)
+        pairs, inverse = np.unique((group.codes * size + part.codes)[known], return_inverse=True)
+        codes = np.full(len(known), -1)
+        codes[known] = inverse
+        group = Labels(
+            codes, tuple(f"{group.names[p // size]} & {part.names[p % size]}" for p in pairs)
+        )
+    where, doubts = f"Column {listed(parts)}", _doubts(parts, funnel)
+    if len(group.names) < 2:
+        found = f"only one group, {quoted(group.names[0])}" if group.names else "no group"
+        raise ValueError(f"{where} holds {found}. Fairness compares at least two.")
+    if len(group.names) > MAX_GROUPS:
+        limit = f"{where} makes {len(group.names):,} groups; the limit is {MAX_GROUPS}."
+        raise ValueError(" ".join([limit, *doubts]))
+    for doubt in doubts:
+        warn(doubt)
+    sizes = np.bincount(group.codes + 1)[1:]
+    if small := [name for name, n in zip(group.names, sizes, strict=True) if n < SMALL_GROUP]:
+        warn(f"Group {listed(small)}: under {SMALL_GROUP} applicants, too small to measure well.")
+    return group
+
+
+def _doubts(parts: Mapping[str, Labels], funnel: Funnel) -> list[str]:
+    """Labels that were probably not meant as groups."""
+    doubts = []
+    for name, (_, labels) in parts.items():
+        if name in funnel.categorical:
+            continue
+        if blank := [n for n in labels if may_be_missing(n) or _NO_ANSWER.fullmatch(fold(n))]:
+            doubts.append(
+                f"Column {quoted(name)}: {listed(blank)} is taken as a group. If it means no "
+                'answer, list it in "missing". If not, list the column in "categorical".'
+            )
+        if len(labels) > FEW and holds_numbers(pd.Series(labels)):
+            doubts.append(
+                f"Column {quoted(name)} holds {len(labels)} different numbers, and each is taken "
+                'as a group. To cut them into ranges, set "bands".'
+            )
+    return doubts
