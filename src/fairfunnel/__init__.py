@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .audits.diagnostics import diagnose
     from .audits.evaluation import audit, cross_audit
+    from .audits.impact import impact
     from .errors import NoPolicyError
     from .funnel import Funnel, Stage
     from .logs.reading import read_log
@@ -21,6 +22,7 @@ __all__ = [
     "audit",
     "cross_audit",
     "diagnose",
+    "impact",
     "read_log",
 ]
 
@@ -33,6 +35,7 @@ _HOMES = {
     "audit": "audits.evaluation",
     "cross_audit": "audits.evaluation",
     "diagnose": "audits.diagnostics",
+    "impact": "audits.impact",
     "read_log": "logs.reading",
 }
 

@@ -1,0 +1,187 @@
+"""Who is affected, and at which stage: each group's counts, rate and impact ratio."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.stats import fisher_exact
+
+from ..decisions import MISSING
+from ..errors import check_number, quoted
+from ..funnel import NOTIONS, Funnel
+from ..inference.bounds import group_bounds
+from ..inference.estimates import Estimator, Selection, whole
+from ..inference.intervals import lowest_ratio, share_limits
+from ..logs.columns import levels
+from ..logs.log import Log, as_log
+from ..logs.weights import weigh
+from ..policy import Policy
+from ..tables.cells import Dialect, Labels
+from ..tables.frames import find_columns
+from .evaluation import selected_by
+
+FOUR_FIFTHS = 0.8 - 1e-12  # a ratio of exactly 4/5 is not under it
+SMALL = 0.02  # of applicants: a smaller group is never the reference
+QUALIFIED = ["qualified_rate", "qualified_low", "qualified_high"]
+_COLUMNS = ["attribute", "group", "stage", "reached", "passed", "rate", "ratio", "low", "high"]
+_COLUMNS += ["p_value", *QUALIFIED]
+
+
+def impact(
+    log: pd.DataFrame,
+    funnel: Funnel,
+    policy: Policy | None = None,
+    *,
+    by: str | None = None,
+    confidence: float = 0.9,
+) -> pd.DataFrame:
+    """Each group's rate and impact ratio, at each stage and overall. It needs no outcome.
+
+    Args:
+        log: The funnel's record.
+        funnel: The funnel that the log records.
+        policy: With one, the table holds estimates of what it would do, and has no test.
+        by: A column, such as the year or the job. The table is repeated for each of its levels.
+        confidence: How often each interval should hold the truth.
+
+    Returns:
+        A row for each ``attribute`` (each group column, then their intersection), ``group`` and
+        ``stage`` (``"1"`` to ``"T"``, and ``"overall"``). ``reached``, ``passed`` and ``rate``
+        leave out the undecided. ``ratio``, with ``low`` and ``high``, is the rate over that of the
+        highest group that has at least 2% of applicants. ``p_value`` is Fisher's exact test against
+        that group, two-sided. ``(missing)`` is counted, and has no ratio. Where the funnel has an
+        outcome and features, ``qualified_rate`` is the share of the group's qualified who were
+        selected, with ``qualified_low`` and ``qualified_high``.
+
+    Example:
+        >>> import pandas as pd
+        >>> from fairfunnel import Stage
+        >>> log = pd.DataFrame({"sex": [*"FM"] * 50, "hired": [1, 1] * 20 + [0, 1] * 5 + [0] * 50})
+        >>> impact(log, Funnel([Stage(passed="hired")], group="sex")).ratio.tolist()
+        [0.8, 0.8, 1.0, 1.0]
+    """
+    check_number("confidence", confidence, 0, 1, strict=True)
+    encoded = as_log(log, funnel)
+    if policy is None and funnel.lacks:
+        return impact_table(encoded, None, by, confidence)
+    found = Estimator(encoded, weigh(encoded))
+    return impact_table(encoded, (found, selected_by(found, policy)), by, confidence)
+
+
+def impact_table(
+    log: Log, estimates: tuple[Estimator, Selection] | None, by: str | None, confidence: float
+) -> pd.DataFrame:
+    tail, parts = (1 - confidence) / 2, _parts(log, by)
+    attributes = log.attributes | {" & ".join(log.attributes): log.group}
+    tables = []
+    for attribute, labels in attributes.items():
+        names = [*labels.names, MISSING]
+        member, count = (
+            parts.codes * len(names) + labels.codes % len(names),
+            len(parts.names) * len(names),
+        )
+        keys = pd.MultiIndex.from_product([parts.names, names], names=["part", "group"])
+        keys = keys.to_frame(index=False).assign(attribute=attribute, place=range(count))
+        keys["applicants"] = np.bincount(member, minlength=count)
+        for stage, figures in _stages(log, estimates, member, count, tail).items():
+            rows = keys.assign(stage=stage, **figures)[keys.applicants > 0]
+            tables += [_with_ratios(part) for _, part in rows.groupby("part", sort=False)]
+    table = pd.concat(tables)
+    order = table.attribute.map(list(attributes).index), table.part.map(parts.names.index)
+    table = table.iloc[np.lexsort((table.place, *order))].reset_index(drop=True)
+    table = table.reindex(columns=["part", *_COLUMNS])
+    if by is None:
+        return table.drop(columns="part")
+    return table.rename(columns={"part": f"by_{by}" if by in _COLUMNS else by})
+
+
+def _parts(log: Log, by: str | None) -> Labels:
+    """Each applicant's level of `by`. Where their events differ, it is that of the earliest."""
+    if by is None:
+        return Labels(np.zeros(len(log.depth), dtype=int), ("",))
+    if not isinstance(by, str):
+        raise ValueError(f'"by" must name a column, not {quoted(by)}.')
+    dialect = Dialect.of([], [], log.funnel.missing)
+    codes, names = levels(find_columns(log.table, [by])[by], dialect, literal=False)
+    size = len(names) + 1
+    earliest = -log.applicants.highest(
+        np.where(codes < 0, np.nan, -(log.history.row_depth * size + codes))
+    )
+    return Labels(np.nan_to_num(earliest, nan=-1).astype(int) % size, (*names, MISSING))
+
+
+def _stages(
+    log: Log,
+    estimates: tuple[Estimator, Selection] | None,
+    member: np.ndarray,
+    count: int,
+    tail: float,
+) -> dict[str, dict[str, Any]]:
+    """For each stage and overall, every group's figures. Overall is from the first to the last."""
+    spans = {str(t + 1): (t, t) for t in range(log.stages)} | {"overall": (0, log.stages - 1)}
+    stages: dict[str, dict[str, Any]] = {}
+    for name, (first, last) in spans.items():
+        if estimates and estimates[1].policies:
+            stages[name] = _estimated(*estimates, member, count, first, last, tail)
+            continue
+        waits = log.history.undecided & (log.depth <= last)
+        reached = np.bincount(member[(log.depth >= first) & ~waits], minlength=count)
+        passed = np.bincount(member[log.depth > last], minlength=count)
+        floor, ceiling = share_limits(passed / np.maximum(reached, 1), reached, tail, exact=True)
+        stages[name] = {"reached": reached, "passed": passed, "floor": floor, "ceiling": ceiling}
+    if estimates and not log.funnel.lacks:
+        found, chosen = (
+            estimates[0].regrouped(member, count, NOTIONS["equal_opportunity"]),
+            estimates[1],
+        )
+        shares = found.group_shares(chosen)
+        low, high = share_limits(
+            np.array(group_bounds(found, chosen, shares, 1.0)), shares.size, tail
+        )
+        stages["overall"] |= dict(zip(QUALIFIED, (shares.value, low[0], high[1]), strict=True))
+    return stages
+
+
+def _estimated(
+    found: Estimator,
+    chosen: Selection,
+    member: np.ndarray,
+    count: int,
+    first: int,
+    last: int,
+    tail: float,
+) -> dict[str, Any]:
+    arriving = chosen.weight * (chosen.passes[first - 1] if first else 1)
+    shares = found.shares(
+        whole(chosen.weight * chosen.passes[last]), whole(arriving), member, count
+    )
+    found = found.regrouped(member, count, NOTIONS["demographic_parity"])
+    low, high = share_limits(
+        np.array(group_bounds(found, chosen, shares, 1.0, last)), shares.size, tail
+    )
+    counts = {"reached": shares.bottom.round(6), "passed": shares.top.round(6)}
+    return counts | {"floor": low[0], "ceiling": high[1]}
+
+
+def _with_ratios(rows: pd.DataFrame) -> pd.DataFrame:
+    """Compare the groups of one stage with the highest of them."""
+    rows = rows.assign(rate=rows.passed / rows.reached.where(rows.reached > 0))
+    known = rows[(rows.group != MISSING) & rows.rate.notna()]
+    large = known[known.applicants >= SMALL * rows.applicants.sum()]
+    if not large.rate.max() > 0:
+        return rows
+    reference = large.rate.idxmax()
+    top, others = rows.loc[reference], known.drop(index=reference)
+    rate = others.rate.to_numpy()
+    low = lowest_ratio(rate, others.floor.to_numpy(), top.rate, top.ceiling)
+    inverse = lowest_ratio(top.rate, top.floor, rate, others.ceiling.to_numpy())
+    found = pd.DataFrame(
+        {"ratio": rate / top.rate, "low": low, "high": 1 / np.maximum(inverse, 1e-9)}, others.index
+    )
+    if rows.reached.dtype.kind == "i":
+        found["p_value"] = [
+            fisher_exact([[yes, n - yes], [top.passed, top.reached - top.passed]]).pvalue
+            for yes, n in zip(others.passed, others.reached, strict=True)
+        ]
+    found.loc[reference, ["ratio", "low", "high"]] = 1.0
+    return rows.join(found)
