@@ -13,15 +13,17 @@ use_it() {
   env/bin/fairfunnel fit "$data/hiring.csv" --spec "$data/hiring.toml" --out policy.json "$@" > /dev/null
   env/bin/fairfunnel audit "$data/hiring.csv" --spec "$data/hiring.toml" --policy policy.json > /dev/null
   env/bin/fairfunnel apply policy.json "$data/hiring.csv" --out decisions.csv > /dev/null
+  env/bin/fairfunnel report "$data/tracking-system.csv" --spec "$data/tracking-system.toml" --out report.html > /dev/null
+  grep -q "impact ratio" report.html
   grep -q ',selected,' decisions.csv
   env/bin/python - <<'PYTHON'
 from importlib.util import find_spec
 from fairfunnel.paper.datasets import load
 
 assert [len(load(name)) for name in ("Adult", "German", "COMPAS")] == [45222, 1000, 6172]
-assert not any(map(find_spec, ("jupyter_book", "papermill", "matplotlib", "distributed")))
+assert not any(map(find_spec, ("jupyter_book", "papermill", "distributed")))
 PYTHON
-  rm policy.json decisions.csv
+  rm policy.json decisions.csv report.html
 }
 
 pip wheel --no-deps --wheel-dir wheels "$checkout"

@@ -37,8 +37,8 @@ class Diagnostics:
     missing: dict[str, int]
 
     def plot(self) -> Any:
-        """Each stage's overlap and balance, as a figure. It needs matplotlib."""
-        from .figures import diagnostics_figure  # matplotlib is optional
+        """Each stage's overlap and balance, as a figure."""
+        from .figures import diagnostics_figure  # matplotlib is slow to load
 
         return diagnostics_figure(self.overlap, self.balance)
 
@@ -81,7 +81,7 @@ def diagnose_weighted(log: Log, weights: Weights, policy: Policy | None) -> Diag
         }
         balance[t + 1] = _balance(known_at(log, t, reached), arriving, passed, onward)
         overlap[t + 1] = pd.DataFrame(
-            {"propensity": chance, "passed": passed}, index=log.table.index[reached].to_flat_index()
+            {"propensity": chance, "passed": passed}, index=log.applicants.index[reached]
         )
     table = pd.DataFrame.from_dict(stages, orient="index").rename_axis("stage")
     if policy is not None:
@@ -103,25 +103,3 @@ def _balance(
     x /= np.where(np.ptp(x, axis=0) > 0, spread, np.inf)
     means = {"before": x[passed].mean(axis=0), "after": np.average(x, axis=0, weights=onward)}
     return pd.DataFrame(means, index=features.columns)
-
-
-def weights_table(found: Diagnostics) -> pd.DataFrame:
-    """Each stage's weights, as a person reads them."""
-    stages = found.stages
-    table = pd.DataFrame(
-        {
-            "Reached": stages.reached,
-            "Passed": stages.passed,
-            "Model": stages.model,
-            "Calibration error": stages.calibration_error,
-            "Effective size": stages.effective_size.round().astype(int),
-            "Largest weights": stages.largest_weights.map(
-                lambda top: ", ".join(f"{weight:.1f}" for weight in top)
-            ),
-            "Clipped": stages.clipped,
-            "Almost no chance": stages.no_overlap.map("{:.0%}".format),
-        }
-    )
-    if "unsupported" in stages:
-        table["Unsupported"] = stages.unsupported.map("{:.0%}".format)
-    return table.reset_index(names="Stage")

@@ -1,7 +1,7 @@
 """What a policy, or the logged funnel, does on all applicants, and how sure that is."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from ..funnel import Funnel
 from ..inference.estimates import Estimator, Selection
 from ..inference.figures import measure
 from ..inference.overlap import warn_of_unsupported
-from ..logs.log import as_log
+from ..logs.log import Log, as_log
 from ..logs.weights import weigh
 from ..policy import Policy
 from ..selector import FairSelector
@@ -111,27 +111,45 @@ def selected_by(found: Estimator, policy: Policy | None) -> Selection:
 
 
 def selected_out_of_fold(found: Estimator, selector: FairSelector, folds: int) -> Selection:
-    log, population = found.log, found.population
+    tables = training_tables(found.log, folds)
+    with warnings.catch_warnings(action="ignore", category=FunnelWarning):  # said once already
+        return out_of_fold(found, [clone(selector).fit(table).policy_ for table in tables])
+
+
+def training_tables(log: Log, folds: int) -> Iterator[pd.DataFrame]:
+    """The log without each fold in turn."""
     check_number("folds", folds, 2, len(log.depth))
-    passes = np.zeros((log.stages, len(population.owner)), dtype=bool)
-    # Dealing out the sorted applicants gives each part its share of every group and outcome.
+    part = _folds(log, int(folds))[log.applicants.of_row]
+    return (log.table[part != fold] for fold in range(int(folds)))
+
+
+def out_of_fold(found: Estimator, policies: list[Policy]) -> Selection:
+    """Each applicant meets the policy that was fitted without their fold."""
+    log, people = found.log, found.population
+    part = _folds(log, len(policies))[people.owner]
+    passes = np.zeros((log.stages, len(part)), dtype=bool)
+    for fold, policy in enumerate(policies):
+        passes[:, part == fold] = log.encoding.passes(policy, people.values[part == fold])
+    return Selection(np.logical_and.accumulate(passes), people.weight, people.seen, policies)
+
+
+def _folds(log: Log, count: int) -> np.ndarray:
+    """Dealing out the sorted applicants gives each part its share of every group and outcome."""
     shuffled = np.random.default_rng(0).random(len(log.depth))
-    order = np.lexsort((shuffled, log.outcome, log.depth, log.group.codes))
-    part = np.argsort(order) % int(folds)
-    policies = []
-    for fold in range(int(folds)):
-        with warnings.catch_warnings(action="ignore", category=FunnelWarning):  # said once already
-            policies.append(clone(selector).fit(log.table[part != fold]).policy_)
-        rows = part[population.owner] == fold
-        passes[:, rows] = log.encoding.passes(policies[-1], population.values[rows])
-    return Selection(
-        np.logical_and.accumulate(passes), population.weight, population.seen, policies
-    )
+    return np.argsort(np.lexsort((shuffled, log.outcome, log.depth, log.group.codes))) % count
 
 
 def tabulate(
     found: Estimator, chosen: Selection, confidence: float = 0.9, hidden_bias: float = 1.0
 ) -> pd.DataFrame:
+    funnel = found.log.funnel
+    if not funnel.outcome:
+        warn('Precision is undefined, since the funnel has no "outcome".')
+    if funnel.lacks and funnel.notion.outcomes:
+        warn(
+            f"Unfairness is undefined, since {funnel.fairness} needs {funnel.lacks}. "
+            'Set "fairness" to "demographic_parity" or "disparate_impact", which do not.'
+        )
     rows, sways = measure(found, chosen, confidence, hidden_bias)
     for figure, sway in sways.items():
         if sway > _SWAY:
@@ -142,26 +160,3 @@ def tabulate(
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "low", "high"])
     table.attrs["clipped"] = found.weights.touched
     return table
-
-
-def with_interval(estimate: float, low: float, high: float) -> str:
-    return "–" if pd.isna(estimate) else f"{estimate:.3f} ({low:.3f} to {high:.3f})"
-
-
-def side_by_side(tables: Mapping[str, pd.DataFrame], funnel: Funnel) -> pd.DataFrame:
-    """Several audits as a person reads them, with the funnel's limits."""
-    figures = {
-        "Figure": ["Precision", "Unfairness", *(f"Rate: {stage.passed}" for stage in funnel.stages)]
-    }
-    figures["Limit"] = [
-        "",
-        f"at most {funnel.tolerances[-1]:g}",
-        *(f"{s.min_rate:g} to {s.max_rate:g}" for s in funnel.stages),
-    ]
-    return pd.DataFrame(
-        figures
-        | {
-            name: [with_interval(*row) for row in table.to_numpy()]
-            for name, table in tables.items()
-        }
-    )

@@ -5,13 +5,14 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import quoted, warn
-from ..funnel import Funnel
+from ..errors import listed, printable, quoted, warn
+from ..funnel import Funnel, as_words
 from ..inference.estimates import Estimator, Selection
 from ..inference.figures import gaps
 from ..inference.intervals import lowest_difference
 from ..inference.sensitivity import strongest_feature, tipping_point
 from ..inference.steadying import steadied
+from .impact import FOUR_FIFTHS, SMALL
 
 
 def sensitivity(found: Estimator, chosen: Selection) -> tuple[dict[str, Any], str]:
@@ -47,7 +48,9 @@ def furthest_apart(found: Estimator, chosen: Selection) -> tuple[str, str] | Non
 
 
 def good_outcome(funnel: Funnel) -> str:
-    word = "yes, true or 1" if funnel.good_outcome is None else quoted(funnel.good_outcome)
+    word = (
+        "yes, true or 1" if funnel.good_outcome is None else listed(as_words(funnel.good_outcome))
+    )
     return f"A good outcome is {word} in {quoted(funnel.outcome)}."
 
 
@@ -67,3 +70,58 @@ def warn_unless_better(old: pd.DataFrame, new: pd.DataFrame) -> None:
     else:
         reason = "both differences are within their errors"
     warn(f"The new policy is not clearly better than the old funnel: {reason}.")
+
+
+def who_loses(table: pd.DataFrame) -> list[str]:
+    """From `impact`'s table: for each attribute, which group loses most, and at which stage."""
+    sentences, by = [], list(table.columns[: table.columns.get_loc("attribute")])
+    for keys, rows in table.groupby([*by, "attribute"], sort=False):
+        # A group too small to be the reference is too small for a headline as well.
+        sizes = rows.groupby("group").reached.transform("max")
+        rated = rows[rows.ratio.notna() & (sizes >= SMALL * rows.reached[rows.stage == "1"].sum())]
+        behind, subject = rated[rated.ratio < 1 - 1e-12], printable(", ".join(keys))
+        if behind.empty:
+            sentences.append(f"{subject}: no group is behind another.")
+            continue
+        lowest = behind.loc[behind.groupby("stage").ratio.idxmin()]
+        overall, stages = lowest[lowest.stage == "overall"], lowest[lowest.stage != "overall"]
+        parts = [
+            f"{quoted(row.group)} loses most overall, {_ratio(row)}."
+            for row in overall.itertuples()
+        ]
+        if rows.stage.nunique() > 2:
+            parts += [
+                f"{'At' if place else 'The widest gap is at'} stage {row.stage}"
+                f"{',' if place else ', where'} {quoted(row.group)} loses, {_ratio(row)}."
+                for place, row in enumerate(stages.sort_values("ratio", kind="stable").itertuples())
+                if not place or row.ratio < FOUR_FIFTHS
+            ]
+        sentences.append(f"{subject}: {' '.join(parts)}")
+    if (table[table.ratio.notna()].groupby("attribute").group.nunique() > 2).any():
+        sentences.append(
+            "With more than two groups, the reference is picked as the highest after the fact. "
+            "That makes ratios look lower, and p-values smaller, than they would be against a "
+            "group named in advance."
+        )
+    return sentences
+
+
+def _ratio(row: Any) -> str:
+    marks = ["under four-fifths"] * bool(row.ratio < FOUR_FIFTHS) + ["within chance"] * bool(
+        row.high >= 1
+    )
+    return f"with impact ratio {row.ratio:.2f}" + f" ({', but '.join(marks)})" * bool(marks)
+
+
+def in_words(subject: str, table: pd.DataFrame, funnel: Funnel) -> str:
+    """An audit's first two rows as a sentence."""
+    precision, gap = table.loc["precision"], table.loc["unfairness"]
+    words = (
+        f"{subject} selects people of whom {precision.estimate:.0%} turn out well "
+        f"({precision.low:.0%} to {precision.high:.0%})."
+    )
+    if pd.isna(gap.estimate):
+        return words
+    notion = funnel.fairness.replace("_", " ")
+    span = f"{gap.low:.3f} to {gap.high:.3f}"
+    return f"{words} Its unfairness, by {notion}, is {gap.estimate:.3f} ({span})."

@@ -1,19 +1,14 @@
-"""One look for every figure. matplotlib comes with the `book` extra."""
+"""One look for every figure."""
 
 from collections.abc import Callable
 from functools import wraps
 from typing import Any, ParamSpec
 
+from matplotlib import pyplot as plt
+from matplotlib.figure import Figure
+
 from ..errors import printable
-
-try:
-    from matplotlib import pyplot as plt
-    from matplotlib.figure import Figure
-
-    from .transcript import TranscribedFigure
-except ImportError:
-    raise ImportError("Plots need matplotlib: pip install matplotlib") from None
-
+from .transcript import TranscribedFigure
 
 # Okabe and Ito's colours, which stay distinct under colour blindness.
 BLUE, ORANGE, GREEN, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9"

@@ -19,15 +19,16 @@ class _Parser(argparse.ArgumentParser):
 def parser() -> argparse.ArgumentParser:
     main = _Parser(prog="fairfunnel", description="Fair, readable rules for selection in stages.")
     commands = main.add_subparsers(dest="command", required=True)
-    fit, audit, apply = (
+    fit, audit, apply, report = (
         commands.add_parser(name, help=summary, description=summary)
         for name, summary in (
             ("fit", "Learn a policy from a log."),
             ("audit", "Measure the funnel as it ran, or a policy, on all applicants."),
             ("apply", "Decide on applicants, as far as their features are known."),
+            ("report", "Write the whole analysis of a log as one HTML page."),
         )
     )
-    for command in (fit, audit):
+    for command in (fit, audit, report):
         command.add_argument("log", metavar="LOG", type=Path, help="CSV, TSV, Excel or Parquet")
         command.add_argument(
             "--spec", metavar="FILE", type=Path, required=True, help="the funnel file"
@@ -112,7 +113,16 @@ def parser() -> argparse.ArgumentParser:
     apply.add_argument("--encoding", help="the file's code page, such as cp1251")
     apply.add_argument("--sheet", help="the sheet of a workbook")
 
-    for command in (fit, audit, apply):
+    report.add_argument(
+        "--out", metavar="FILE", type=Path, required=True, help="the HTML file to write"
+    )
+    report.add_argument("--folds", metavar="K", type=int, default=5, help="default: 5")
+    for command in (audit, report):
+        command.add_argument(
+            "--by", metavar="COLUMN", help="repeat the impact table for each level"
+        )
+
+    for command in (fit, audit, apply, report):
         command.add_argument("--json", action="store_true", help="print JSON instead of tables")
     return main
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+import warnings
 from argparse import Namespace
 from dataclasses import asdict
 from textwrap import fill
@@ -10,12 +11,12 @@ from typing import Any
 import pandas as pd
 
 from ..decisions import beside, decide, feature_columns
-from ..errors import quoted
+from ..errors import check_number, quoted, warn
 from ..funnel import Funnel
 from ..logs.reading import load_log
 from ..policy import Policy, as_document, scorecard
 from ..progress import Clock
-from ..tables.files import check_output
+from ..tables.files import check_output, write_whole
 from ..tables.reading import read_sheet
 from ..tables.writing import write_csv
 
@@ -25,7 +26,8 @@ _OPTIMISTIC = "On the log that a policy was fitted to, its figures are optimisti
 
 def fit(options: Namespace) -> Result:
     from ..audits import findings
-    from ..audits.evaluation import side_by_side, tabulate
+    from ..audits.evaluation import tabulate
+    from ..audits.summaries import side_by_side
     from ..inference.estimates import Estimator
     from ..logs.weights import weigh
     from ..selector import FairSelector, learn, prepare
@@ -43,6 +45,7 @@ def fit(options: Namespace) -> Result:
     policy.save(options.out)
 
     notes = [f"Estimates for all applicants, with 90% intervals. {findings.good_outcome(funnel)}"]
+    notes += log.history.account[:1] * bool(funnel.applicant or funnel.undecided)
     apart = {name: findings.furthest_apart(found, chosen) for name, chosen in subjects.items()}
     notes += [
         f"{name}: {quoted(pair[0])} is furthest ahead of {quoted(pair[1])}."
@@ -69,8 +72,10 @@ def fit(options: Namespace) -> Result:
 
 def audit(options: Namespace) -> Result:
     from ..audits import evaluation
-    from ..audits.diagnostics import diagnose_weighted, weights_table
-    from ..audits.findings import sensitivity
+    from ..audits.diagnostics import diagnose_weighted
+    from ..audits.findings import sensitivity, who_loses
+    from ..audits.impact import impact_table
+    from ..audits.summaries import impact_summary, weights_table
     from ..inference.estimates import Estimator
     from ..logs.weights import weigh
     from ..selector import FairSelector
@@ -87,19 +92,46 @@ def audit(options: Namespace) -> Result:
         selector = FairSelector(funnel, **weighting)
         chosen = evaluation.selected_out_of_fold(found, selector, options.folds)
         subject = "The default fit, cross-validated"
+    impact = impact_table(log, (found, chosen), options.by, options.confidence)
     table = evaluation.tabulate(found, chosen, options.confidence, options.hidden_bias)
     checks = diagnose_weighted(log, found.weights, policy)
     figures = _plain(table) | {"stages": _plain(checks.stages), "missing": checks.missing}
+    figures |= {"impact": list(_plain(impact).values()), "reading": log.history.account}
+
     bias = f", hidden bias up to {options.hidden_bias:g}" * (options.hidden_bias > 1)
     parts = [
-        f"{subject} ({funnel.fairness}, {options.confidence:.0%} intervals{bias})",
+        f"{subject}, with {options.confidence:.0%} intervals",
+        _shown(impact_summary(impact), index=False),
+        _paragraphs(who_loses(impact)),
+        f"In all ({funnel.fairness}{bias})",
         _shown(table),
     ]
-    if chosen.policies:
+    if chosen.policies and funnel.outcome:
         numbers, words = sensitivity(found, chosen)
-        figures, parts = figures | numbers, [*parts, fill(words, 100)]
-    parts += ["Weights", _shown(weights_table(checks), index=False)]
+        figures, parts = figures | numbers, [*parts, _paragraphs([words])]
+    if not funnel.lacks:
+        parts += ["Weights", _shown(weights_table(checks), index=False)]
+    parts += ["How the log was read", _paragraphs(log.history.account)]
     return figures, "\n\n".join(parts + [_OPTIMISTIC] * bool(policy))
+
+
+def report(options: Namespace) -> Result:
+    from ..audits.report import report
+    from ..selector import FairSelector
+
+    check_output(options.out, [options.log, options.spec])
+    check_number("folds", options.folds, 2)
+    with warnings.catch_warnings(record=True) as caught:
+        funnel = Funnel.load(options.spec)
+        log = load_log(options.log, funnel)
+    notes = [str(note.message) for note in caught]
+    for note in notes:
+        warn(note)
+    selector = FairSelector(funnel, **_weighting(options))
+    page = report(log, selector, options.log.name, options.by, options.folds, notes)
+    write_whole(options.out, page.html.encode(errors="replace"))
+    saved = f"Saved the report as {quoted(options.out)}."
+    return {"findings": page.findings}, f"{_paragraphs(page.findings)}\n\n{saved}"
 
 
 def apply(options: Namespace) -> Result:
@@ -136,3 +168,7 @@ def _shown(table: pd.DataFrame, index: bool = True) -> str:
 
 def _plain(table: pd.DataFrame) -> dict[str, Any]:
     return json.loads(table.to_json(orient="index", double_precision=15))
+
+
+def _paragraphs(lines: list[str]) -> str:
+    return "\n".join(fill(line, 100, subsequent_indent="  ") for line in lines)

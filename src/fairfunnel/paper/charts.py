@@ -163,43 +163,6 @@ def intervals(audits: pd.DataFrame, shown: int = 60) -> Figure:
 
 
 @styled
-def own_frontier(
-    frontier: pd.DataFrame, logged: pd.DataFrame, chosen: float, method: str
-) -> Figure:
-    """Cross-validated estimates for each tolerance, with their intervals."""
-    figure, ax = panels(1, 1, 3.8)
-    found = frontier.dropna()
-    look = _look("Stable" if method == "stable" else "IPW, stagewise")
-    reach = np.abs(
-        found[["precision_low", "precision_high"]].to_numpy().T - found.precision.to_numpy()
-    )
-    ax.errorbar(
-        found.unfairness,
-        found.precision,
-        reach,
-        elinewidth=0.6,
-        **look | {"label": "learned policies"},
-    )
-    pick = found[found.tolerance == chosen]
-    ax.plot(
-        pick.unfairness,
-        pick.precision,
-        "o",
-        markersize=14,
-        fillstyle="none",
-        color=INK,
-        label="the funnel file's tolerance",
-    )
-    ax.plot(
-        logged.estimate["unfairness"],
-        logged.estimate["precision"],
-        **_look("Logged") | {"label": "the funnel as it ran"},
-    )
-    ax.set(xlabel="Unfairness", ylabel="Precision", xlim=(0, None))
-    return legend_below(figure)
-
-
-@styled
 def solver_times(results: pd.DataFrame) -> Figure:
     """Seconds for a whole fit. A hollow marker is a peer that was stopped without a proof."""
     figure, ax = panels(1, 1, 3.9)

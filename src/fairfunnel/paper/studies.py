@@ -1,15 +1,11 @@
 """Studies that are more than a table of trials."""
 
-from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
 
-from ..audits.evaluation import audit, cross_audit
-from ..errors import NoPolicyError, UndefinedFairnessError
+from ..audits.evaluation import audit
 from ..policy import Policy
 from ..selector import FairSelector
 from .parallel import run_all
@@ -67,34 +63,6 @@ def coverage_summary(audits: pd.DataFrame) -> pd.DataFrame:
             "width_over_needed": by_figure.width.mean() / (2 * by_figure.miss.quantile(0.9)),
         }
     )
-
-
-def frontier(
-    log: pd.DataFrame, selector: FairSelector, tolerances: Sequence[float], folds: int
-) -> pd.DataFrame:
-    """The cross-validated precision and unfairness of the selector at each tolerance."""
-    rows = run_all(partial(_frontier_point, log, selector, folds), sorted(set(tolerances)))
-    return pd.DataFrame(
-        rows,
-        columns=[
-            "tolerance",
-            *(
-                f"{name}{end}"
-                for name in ("precision", "unfairness")
-                for end in ("", "_low", "_high")
-            ),
-        ],
-    )
-
-
-def _frontier_point(
-    log: pd.DataFrame, selector: FairSelector, folds: int, tolerance: float
-) -> list[float]:
-    candidate = clone(selector).set_params(funnel=replace(selector.funnel, tolerance=tolerance))
-    try:
-        return [tolerance, *cross_audit(log, candidate, folds).to_numpy()[:2].ravel()]
-    except (NoPolicyError, UndefinedFairnessError):
-        return [tolerance, *[np.nan] * 6]
 
 
 def logged_results(process: Synthetic, runs: int, seed: int) -> dict[str, Result]:
