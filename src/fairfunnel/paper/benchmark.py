@@ -27,17 +27,15 @@ def precisions(runs: pd.DataFrame) -> pd.DataFrame:
     return wide.rename(columns=lambda name: name[0].upper() + name[1:])
 
 
-def scale(fits: pd.DataFrame) -> pd.DataFrame:
-    columns = {
-        "Method": fits.method,
-        "Rows": fits.rows,
-        "Features": fits.features,
-        "Status": fits.status,
-    }
-    return pd.DataFrame(
-        columns
-        | {
-            "Seconds": fits.seconds.map("{:.1f}".format),
-            "Peak MiB": fits.extra_mib.map("{:.0f}".format),
-        }
+def scale(runs: pd.DataFrame) -> pd.DataFrame:
+    shown = runs.reindex(columns=["method", "rows", "features", "status", "precision", "gap"])
+    return (
+        shown.fillna({"status": ""})
+        .rename(columns=str.capitalize)
+        .assign(
+            **{
+                "Seconds": runs.seconds.map("{:.1f}".format),
+                "Peak MiB": runs.extra_mib.map("{:.0f}".format),
+            }
+        )
     )

@@ -1,6 +1,8 @@
 """How `audit` and `fit` do on the simulated funnels, against the truth on a million applicants."""
 
+import json
 from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from ..logs.weights import weigh
 from ..policy import Policy
 from ..selector import FairSelector
 from . import DATA
+from .display import project_root
 from .grounds import GROUNDS, Tables
 from .parallel import run_all
 from .protocol import decisions
@@ -126,3 +129,24 @@ def fit_scores(rows: pd.DataFrame) -> pd.DataFrame:
     scores["refused"] = rows.groupby("funnel").refused.sum()
     scores["best"] = [truth(name, best_policy(name))[0] for name in scores.index]
     return scores.reset_index()
+
+
+def plain_weighting_errors(name: str, logs: int, seed: int = 0) -> list[float]:
+    """The error of the fixed policy's gap, from completers and the paper's weights alone."""
+    seeds = range(_AUDITED + seed * logs, _AUDITED + (seed + 1) * logs)
+    true = truth(name, best_policy(name))[1]
+    return [gap - true for gap in run_all(partial(_plainly_weighted_gap, name), seeds)]
+
+
+def _plainly_weighted_gap(name: str, seed: int) -> float:
+    ground = GROUNDS[name]
+    table = ground.draw(ground.n, seed)[0]
+    weight = weigh(as_log(table, ground.funnel), as_published=True).reach[-1] * (table.y == 1)
+    selected = best_policy(name).predict(table)
+    return float(np.ptp(np.bincount(table.a, weight * selected) / np.bincount(table.a, weight)))
+
+
+def stored(part: str, path: str | None = None) -> pd.DataFrame:
+    """A study that `make bench` has run."""
+    results = Path(path or project_root() / "benchmarks" / "results.json")
+    return pd.DataFrame(json.loads(results.read_text(encoding="utf-8"))[part])
