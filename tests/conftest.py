@@ -1,3 +1,6 @@
+import os
+import shutil
+
 import pytest
 from hypothesis import settings
 
@@ -18,3 +21,16 @@ def log():
     from fairfunnel.paper.synthetic import Synthetic
 
     return Synthetic().sample(600, seed=1).log
+
+
+@pytest.fixture
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    names = "chromium", "google-chrome", "chromium-browser"
+    path = next(filter(None, map(shutil.which, names)), None)
+    if not path:
+        stop = pytest.fail if os.environ.get("FAIRFUNNEL_NEEDS_BROWSER") else pytest.skip
+        stop("no Chromium on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)

@@ -59,7 +59,7 @@ def test_a_funnel_file_as_editors_save_it(save, tmp_path):
         ("max_rate = 0.4", "maxrate = 0.4", 'in stage 2. Did you mean "max_rate"'),
         ("max_rate = 0.4", 'fairness = "x"', "belongs above the first"),
         ("[[stage]]", "[[stag]]", 'Did you mean "stage"'),
-        ('outcome = "review"', "", '"outcome" is missing'),
+        ('passed = "hired"', "", '"passed" is missing'),
         ("max_rate = 0.4", "max_rate = 40", '"max_rate" must be a number'),
         ("max_rate = 0.4", "max_rate = 0,4", "line"),
     ],

@@ -167,3 +167,9 @@ def test_the_policy_keeps_the_funnels_decimal_mark(selector, log):
     numbers = log.assign(x1=(1000 * (log.x1 + 9)).round())
     selector.set_params(funnel=replace(selector.funnel, decimal=",")).fit(text)
     assert selector.predict(text).sum() == selector.predict(numbers).sum() > 50
+
+
+def test_the_reasons_for_a_rejection_count_against_the_applicant():
+    policy = Policy([Rule({"income": 1.0, "arrears": -5.0}, 0.0)])
+    decided = policy.apply(pd.DataFrame({"income": [3.0, 30.0], "arrears": 2.0}))
+    assert decided.reasons.tolist() == ["arrears (-10.00)", "income (+30.00); arrears (-10.00)"]

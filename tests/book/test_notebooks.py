@@ -47,6 +47,7 @@ SMALLER = {
         {"results_file": str(ROOT / "benchmarks" / "results.json")},
         "Times faster than SCIP",
     ),
+    "trusting_an_audit": ({"logs": 2, "seed": 1}, "Over 2 logs"),
     "beyond_the_paper": (
         FEW
         | {

@@ -1,8 +1,6 @@
 """Render the stored notebooks with warnings as errors, open every page in Chromium, and use it."""
 
-import os
 import re
-import shutil
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
@@ -12,17 +10,10 @@ from urllib.request import url2pathname
 
 import pytest
 import yaml
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from support import ROOT
 
 from scripts.notebooks import render, stage
-
-BROWSER = next(
-    filter(None, map(shutil.which, ("chromium", "google-chrome", "chromium-browser"))), None
-)
-pytestmark = pytest.mark.skipif(
-    not BROWSER and not os.environ.get("FAIRFUNNEL_NEEDS_BROWSER"), reason="no Chromium on the PATH"
-)
 
 INSPECT = r"""async () => {
     await window.MathJax?.startup?.promise;
@@ -61,13 +52,6 @@ def address(site):
         Thread(target=server.serve_forever, daemon=True).start()
         yield f"http://127.0.0.1:{server.server_port}"
         server.shutdown()
-
-
-@pytest.fixture
-def browser():
-    assert BROWSER, "no Chromium on the PATH"
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=BROWSER)
 
 
 @pytest.fixture

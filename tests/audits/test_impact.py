@@ -1,0 +1,81 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from fairlearn.metrics import MetricFrame, selection_rate
+from scipy.stats import fisher_exact
+from support import passes, random_funnel
+
+from fairfunnel import Funnel, Policy, Stage, impact, read_log
+from fairfunnel.audits.findings import who_loses
+from fairfunnel.paper import DATA, berkeley
+from fairfunnel.policy import Rule
+
+
+def test_rates_and_ratios_are_fairlearns():
+    log, funnel, _ = random_funnel(0, 2000, [1, 1], "demographic_parity", 1.0, groups=3)
+    found = (
+        impact(log, replace(funnel, group=["a", "c"]))
+        .set_index(["attribute", "stage"])
+        .sort_index()
+    )
+    for stage, rows, column in (
+        ("1", log, "s1"),
+        ("2", log[log.s1 == 1], "s2"),
+        ("overall", log, "s2"),
+    ):
+        for attribute in (["a"], ["c"], ["a", "c"]):
+            passed = rows[column] == 1
+            theirs = MetricFrame(
+                metrics=selection_rate,
+                y_true=passed,
+                y_pred=passed,
+                sensitive_features=rows[attribute],
+            )
+            ours = found.loc[" & ".join(attribute), stage].sort_values("group")
+            assert ours.rate.tolist() == pytest.approx(theirs.by_group.tolist())
+            assert ours.ratio.min() == pytest.approx(theirs.ratio())
+
+
+def test_berkeleys_departments_disagree_with_the_whole():
+    log, funnel = berkeley.admissions(), Funnel([Stage(passed="admitted")], "sex")
+    whole = impact(log, funnel).set_index(["group", "stage"]).loc["Women", "overall"]
+    assert whole.ratio == pytest.approx((557 / 1835) / (1198 / 2691))
+    assert whole.p_value == pytest.approx(fisher_exact([[557, 1278], [1198, 1493]]).pvalue, abs=0)
+    apart = impact(log, funnel, by="department").query("stage == 'overall' and group == 'Women'")
+    assert apart.department[apart.ratio == 1].tolist() == [*"ABDF"]
+
+
+def test_a_tiny_group_is_never_the_reference_and_the_missing_have_no_ratio():
+    counts = {"A": (250, 500), "B": (0, 470), "tiny": (10, 10), None: (20, 20)}
+    rows = [(g, i < passed) for g, (passed, n) in counts.items() for i in range(n)]
+    found = impact(pd.DataFrame(rows, columns=["g", "s"]), Funnel([Stage(passed="s")], "g"))
+    overall = found[found.stage == "overall"].set_index("group")
+    assert overall.ratio.fillna(-1).to_dict() == {"A": 1, "B": 0, "tiny": 2, "(missing)": -1}
+    assert overall.low["B"] == 0 < overall.high["B"] < 0.02
+    assert "picked as the highest" in who_loses(found)[1]
+
+
+def test_the_sentence_tells_who_loses_overall_and_who_at_the_first_stage():
+    funnel = Funnel.load(DATA / "tracking-system.toml")
+    sentence = who_loses(impact(read_log(DATA / "tracking-system.csv", funnel), funnel))[0]
+    assert '"Male" loses most overall, with impact ratio 0.77' in sentence
+    assert 'At stage 1, "Female" loses' in sentence
+
+
+def test_a_policys_table_holds_estimates_and_no_test():
+    log, funnel, full = random_funnel(0, 20_000, [1, 1], "equal_opportunity", 1.0)
+    policy = Policy([Rule({"x10": 1}, 0.5), Rule({"x20": 1}, 0.0)])
+    full["one"], full["both"] = np.logical_and.accumulate(passes(policy, full))
+    found = impact(log, funnel, policy, by="c")
+    second, overall = found[found.stage == "2"], found[found.stage == "overall"]
+    for ours, truth in (
+        (second.rate, full[full.one]),
+        (overall.rate, full),
+        (overall.qualified_rate, full[full.y == 1]),
+    ):
+        assert ours.tolist() == pytest.approx(
+            truth.groupby(["c", "a"]).both.mean().tolist(), abs=0.025
+        )
+    assert found.p_value.isna().all() and (found.low <= found.ratio).all()

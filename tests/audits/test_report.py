@@ -1,0 +1,34 @@
+import json
+
+from fairfunnel.cli import main
+from fairfunnel.paper import DATA
+from fairfunnel.paper.hiring import FUNNEL_FILE, simulate_hiring
+
+LABEL = "<b>$x$ & 女性</b>"
+
+
+def test_the_report_stands_alone_keeps_labels_as_text_and_fits_a_phone(browser, tmp_path, capsys):
+    log, out = simulate_hiring(900, 1).replace("Woman", LABEL), tmp_path / "report.html"
+    log.replace("Master", "</pre><script>document.write('x')</script>").to_csv(tmp_path / "log.csv")
+    files = [tmp_path / "log.csv", "--spec", FUNNEL_FILE, "--out", out]
+    assert main(["report", *map(str, files), "--folds", "2", "--by", "team", "--json"]) == 0
+    page, requests = browser.new_page(viewport={"width": 375, "height": 700}), []
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(out.as_uri())
+    assert requests == [out.as_uri()]
+    assert page.locator("b, script").count() == 0
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    findings = page.locator("ul").first.locator("li").all_inner_texts()
+    assert findings == json.loads(capsys.readouterr().out)["findings"] and LABEL in findings[0]
+    assert LABEL in page.locator("svg").first.text_content()
+    assert (page.locator("svg").count(), page.locator("h2").count()) == (4, 6)
+    page.get_by_role("link", name="caution").click()
+    assert "Values are missing" in page.locator(".notes").inner_text()
+    assert page.pdf().startswith(b"%PDF")
+
+
+def test_a_log_that_allows_no_fit_still_gets_its_report(tmp_path):
+    files = [DATA / "tracking-system.csv", "--spec", DATA / "tracking-system.toml"]
+    assert main(["report", *map(str, files), "--out", str(tmp_path / "report.html")]) == 0
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "173 of 376" in page and "No rules are proposed" in page
