@@ -79,3 +79,10 @@ def test_a_policys_table_holds_estimates_and_no_test():
             truth.groupby(["c", "a"]).both.mean().tolist(), abs=0.025
         )
     assert found.p_value.isna().all() and (found.low <= found.ratio).all()
+
+
+def test_by_follows_the_bands_and_says_where_nobody_can_be_compared():
+    funnel = Funnel.load(DATA / "tracking-system.toml")
+    found = impact(pd.read_csv(DATA / "tracking-system.csv"), funnel, by="Age")
+    assert set(found.Age) == {"under 40", "40 and over"}
+    assert "under 40, Age: no two groups can be compared." in who_loses(found)

@@ -119,3 +119,34 @@ def test_what_needs_an_outcome_or_features_says_so():
     assert audit(log, blind).estimate.isna().tolist() == [False, True, False]
     with pytest.raises(ValueError, match='needs an "outcome"'):
         FairSelector(bare).fit(log)
+
+
+def test_a_rejection_overrules_an_undecided_event_at_its_stage_and_advancing_does_not():
+    events = pd.read_csv(EXPORT)
+    entering = events[events.Status == "Rejected"].assign(Status="Active")
+    advanced = events[events.Status == "Withdrew"].assign(Status="Advanced")
+    fuller = pd.concat([events, entering, advanced])
+    assert "count as rejected" in said(lambda: as_log(fuller, FUNNEL))
+    pd.testing.assert_frame_equal(impact(fuller, FUNNEL), impact(events, FUNNEL))
+
+
+@pytest.mark.parametrize("mark", ["pending", ""])
+def test_a_mark_in_a_later_stages_column_leaves_an_earlier_rejection_alone(mark):
+    log = pd.DataFrame({"g": [*"FMFM"], "s1": [0, 1, 1, 1], "s2": [mark, mark, "no", "no"]})
+    funnel = Funnel([Stage(passed="s1"), Stage(passed="s2")], "g", undecided={"s2": [mark]})
+    assert as_log(log, funnel).history.undecided.tolist() == [0, 1, 0, 0]
+    assert audit(log, replace(funnel, fairness="disparate_impact")).estimate["rate_2"] == 0
+
+
+@pytest.mark.parametrize("mark", [-1, "absent"])
+def test_undecided_values_are_neither_banded_nor_bad_outcomes(mark, tmp_path):
+    log = pd.DataFrame(
+        {"g": [*"FMFM"], "mark": [mark, 20, 70, 80], "y": ["", "", "A", "too early"]}
+    )
+    log.to_csv(tmp_path / "log.csv")
+    options = {"bands": {"mark": [50]}, "undecided": {"mark": mark, "y": "too early"}}
+    stage = Stage(passed="mark", pass_value="50 and over")
+    funnel = Funnel([stage], "g", "y", good_outcome=["A"], **options)
+    found = as_log(read_log(tmp_path / "log.csv", funnel), funnel)
+    assert found.history.undecided.tolist() == [1, 0, 0, 0]
+    np.testing.assert_array_equal(found.outcome[2:], [1, np.nan])

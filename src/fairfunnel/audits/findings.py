@@ -81,7 +81,9 @@ def who_loses(table: pd.DataFrame) -> list[str]:
         rated = rows[rows.ratio.notna() & (sizes >= SMALL * rows.reached[rows.stage == "1"].sum())]
         behind, subject = rated[rated.ratio < 1 - 1e-12], printable(", ".join(keys))
         if behind.empty:
-            sentences.append(f"{subject}: no group is behind another.")
+            compared = (rated.groupby("stage").size() > 1).any()
+            finding = "no group is behind another" if compared else "no two groups can be compared"
+            sentences.append(f"{subject}: {finding}.")
             continue
         lowest = behind.loc[behind.groupby("stage").ratio.idxmin()]
         overall, stages = lowest[lowest.stage == "overall"], lowest[lowest.stage != "overall"]

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.stats import fisher_exact
 
 from ..decisions import MISSING
-from ..errors import check_number, quoted
+from ..errors import check_number, quoted, warn
 from ..funnel import NOTIONS, Funnel
 from ..inference.bounds import group_bounds
 from ..inference.estimates import Estimator, Selection, whole
@@ -96,18 +96,25 @@ def impact_table(
 
 
 def _parts(log: Log, by: str | None) -> Labels:
-    """Each applicant's level of `by`. Where their events differ, it is that of the earliest."""
+    """Each applicant's level of `by`. Where their events differ, the earliest stage's counts."""
     if by is None:
         return Labels(np.zeros(len(log.depth), dtype=int), ("",))
     if not isinstance(by, str):
         raise ValueError(f'"by" must name a column, not {quoted(by)}.')
+    known = log.attributes | ({log.funnel.control: log.control} if log.funnel.control else {})
+    if by in known:  # as the funnel reads it, in bands if it has any
+        return Labels(known[by].codes % (len(known[by].names) + 1), (*known[by].names, MISSING))
     dialect = Dialect.of([], [], log.funnel.missing)
     codes, names = levels(find_columns(log.table, [by])[by], dialect, literal=False)
-    size = len(names) + 1
-    earliest = -log.applicants.highest(
-        np.where(codes < 0, np.nan, -(log.history.row_depth * size + codes))
-    )
-    return Labels(np.nan_to_num(earliest, nan=-1).astype(int) % size, (*names, MISSING))
+    people, depth = log.applicants, np.where(codes < 0, np.nan, log.history.row_depth)
+    earliest = np.where(depth == -people.highest(-depth)[people.of_row], codes, np.nan)
+    first, last = -people.highest(-earliest), people.highest(earliest)
+    if torn := (first < last).sum():
+        warn(
+            f"Column {quoted(by)} differs within the earliest stage of {torn:,} applicants, who "
+            "count under the value that sorts first."
+        )
+    return Labels(np.nan_to_num(first, nan=len(names)).astype(int), (*names, MISSING))
 
 
 def _stages(

@@ -34,6 +34,8 @@ def find_silences(log: Log, weights: Weights) -> list[Silence]:
     found = []
     for t in range(log.stages):
         left, passed = np.flatnonzero(log.depth >= t), log.depth > t
+        if not passed.any():
+            continue
         scales = list(_scales(log, t))
         while cuts := [cut for scale in scales if (cut := _cut(scale, passed, left))]:
             who, words = max(cuts, key=lambda cut: len(cut[0]))

@@ -1,14 +1,15 @@
 """A table's columns as numbers and labels, row by row."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from ..errors import MAX_ENCODED_FEATURES, MAX_LEVELS, quoted, warn
-from ..funnel import Funnel
-from ..tables.cells import Column, Dialect, Labels, holds_numbers, holds_times
+from ..funnel import Funnel, as_words
+from ..tables.cells import Column, Dialect, Labels, fold, holds_numbers, holds_times
 
 SMALL_GROUP = 30
 FEW = 12  # values: as many as months. More dates or numbers than this are hardly categories.
@@ -46,7 +47,10 @@ def clean(
         funnel.decimal,
         point_may_group,
     )
-    columns: dict[str, Column] = {name: dialect.numbers(raw[name]) for name in measured}
+    columns: dict[str, Column] = {}
+    for name in measured:
+        no_number = {fold(word) for word in as_words((funnel.undecided or {}).get(name, ()))}
+        columns[name] = replace(dialect, missing=dialect.missing | no_number).numbers(raw[name])
     for name in labelled:
         if name in numeric:
             advice = ' If it holds categories, list it in "categorical".'

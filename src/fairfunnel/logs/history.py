@@ -24,32 +24,43 @@ class History(NamedTuple):
 
 
 def read_history(
-    raw: Mapping[str, pd.Series], funnel: Funnel, dialect: Dialect, people: Applicants
+    raw: Mapping[str, pd.Series],
+    banded: Mapping[str, pd.Series],
+    funnel: Funnel,
+    dialect: Dialect,
+    people: Applicants,
 ) -> History:
-    size, uses = len(people.of_row), Counter(stage.passed for stage in funnel.stages)
-    marks, account = {}, []
+    """`banded` has the labels of the columns that are cut into bands."""
+    uses, marks, account = Counter(stage.passed for stage in funnel.stages), {}, []
     for name, words in (funnel.undecided or {}).items():
         marks[name] = marked = _is_one_of(raw[name], words, dialect, "undecided")
         account.append(f"Undecided, in {_tally(raw[name], marked, ~marked, 'Decided')}")
 
-    undecided = np.any([np.zeros(size, dtype=bool), *marks.values()], axis=0)
-    answers, passes, reached = {}, [], np.ones(len(people.index), dtype=bool)
+    answers, passes, unanswered = {}, [], []
+    reached = np.ones(len(people.index), dtype=bool)
     for t, stage in enumerate(funnel.stages):
-        column, due = raw[stage.passed], reached[people.of_row]
+        column, due = banded.get(stage.passed, raw[stage.passed]), reached[people.of_row]
         # In a status column every other value is a rejection. Elsewhere a third one is a mistake.
-        status = uses[stage.passed] > 1 or bool(funnel.applicant)
-        passed = _answers(column, stage.pass_value, "pass_value", due, status, funnel, dialect)
+        status = uses[stage.passed] > 1 or bool(funnel.applicant) or stage.passed in banded
+        passed = _answers(
+            column,
+            marks.get(stage.passed),
+            stage.pass_value,
+            "pass_value",
+            due,
+            status,
+            funnel,
+            dialect,
+        )
         for later in funnel.stages[t + 1 :]:
             if later.passed == stage.passed:  # a status further on implies this one
                 passed[_is_one_of(column, later.pass_value, dialect)] = 1
         refuse(column, ~due & (passed == 1), "passed after a rejection at an earlier stage.")
-        answer, waits = people.highest(passed), people.highest(undecided) == 1
-        refuse(
-            column,
-            (reached & np.isnan(answer) & ~waits)[people.of_row],
-            'reached this stage, but has no decision. If none was made, set "undecided".',
-        )
-        if not (reached := answer == 1).any():
+        answer = people.highest(passed)
+        unanswered.append(reached & np.isnan(answer))
+        # Counts of the earlier stages stand even if the last has passed nobody yet.
+        counts_alone = 0 < t == len(funnel.stages) - 1 and not funnel.outcome
+        if not (reached := answer == 1).any() and not counts_alone:
             raise ValueError(f"Column {quoted(stage.passed)}: nobody passed stage {t + 1}.")
         answers[stage.passed] = np.where(due, passed, np.nan)
         passes.append(passed == 1)
@@ -57,27 +68,75 @@ def read_history(
 
     row_depth = (np.arange(1, len(passes) + 1)[:, None] * passes).max(axis=0)
     depth = people.highest(row_depth).astype(int)
-    if len(uses) == 1:
-        # One column shows each event's stage, so a mark beside an earlier stage is out of date.
-        undecided &= (row_depth == depth[people.of_row]) | marks.get(column.name, False)
-    waiting = (people.highest(undecided) == 1) & ~reached
+    waiting = _undecided(raw, marks, row_depth, depth, funnel, dialect, people)
+    for stage, blank in zip(funnel.stages, unanswered, strict=True):
+        cause = 'reached this stage, but has no decision. If none was made, set "undecided".'
+        refuse(raw[stage.passed], (blank & ~waiting)[people.of_row], cause)
     outcome = np.full(len(depth), np.nan)
-    if funnel.outcome:
-        column, due = raw[funnel.outcome], reached[people.of_row]
-        good = _answers(column, funnel.good_outcome, "good_outcome", due, False, funnel, dialect)
-        answers[funnel.outcome], outcome = good, np.asarray(people.agreed(funnel.outcome, good))
+    if name := funnel.outcome or "":
+        column, due = banded.get(name, raw[name]), reached[people.of_row]
+        good = _answers(
+            column,
+            marks.get(name),
+            funnel.good_outcome,
+            "good_outcome",
+            due,
+            name in banded,
+            funnel,
+            dialect,
+        )
+        answers[name], outcome = good, np.asarray(people.agreed(name, good))
         if np.isnan(outcome[reached]).all():
-            raise ValueError(
-                f"Column {quoted(funnel.outcome)} has no outcomes for those who passed."
-            )
+            raise ValueError(f"Column {quoted(name)} has no outcomes for those who passed.")
         account.append(f"A good outcome, in {_tally(column, due & (good == 1), due & (good == 0))}")
-    opening = f"{size:,} rows are {len(depth):,} applicants"
+    opening = f"{len(people.of_row):,} rows are {len(depth):,} applicants"
     opening += f", of whom {waiting.sum():,} are undecided." if funnel.undecided else "."
     return History(depth, waiting, outcome, row_depth, answers, [opening, *account])
 
 
+def _undecided(
+    raw: Mapping[str, pd.Series],
+    marks: Mapping[str, np.ndarray],
+    row_depth: np.ndarray,
+    depth: np.ndarray,
+    funnel: Funnel,
+    dialect: Dialect,
+    people: Applicants,
+) -> np.ndarray:
+    """Who has a mark that speaks of the stage where they stand, and no rejection to overrule it."""
+    columns, stands = [stage.passed for stage in funnel.stages], depth[people.of_row]
+    completed, waiting = stands == len(columns), np.zeros(len(depth), dtype=bool)
+    for name, marked in marks.items():
+        if name in columns:
+            current = np.isin(stands, [t for t, each in enumerate(columns) if each == name])
+        else:  # where one column shows each event's stage, a mark beside an earlier one is stale
+            current = (row_depth == stands) | (len(set(columns)) > 1)
+            current &= ~completed & (name != funnel.outcome)
+        marked_now = people.highest(marked & current) == 1
+        if funnel.applicant:
+            # Events have no order, but a rejection shows as a value that completers hardly have.
+            codes = dialect.labels(raw[name]).codes + 1
+            theirs, others = (
+                np.bincount(codes[rows], minlength=codes.max() + 1) / max(rows.sum(), 1)
+                for rows in (completed, ~completed)
+            )
+            final = (10 * theirs < others)[codes] & (codes > 0) & ~marked & current
+            final &= (row_depth == 0) | (name not in columns)
+            overruled = marked_now & (people.highest(final) == 1) & completed.any()
+            if overruled.any():
+                values = raw[name][final & overruled[people.of_row]].unique()
+                warn(
+                    f"Column {quoted(name)}: {overruled.sum():,} applicants have both an undecided "
+                    f"event and {listed(values)} at their last stage, and count as rejected."
+                )
+            marked_now &= ~overruled
+        waiting |= marked_now
+    return waiting
+
+
 def _answers(
     column: pd.Series,
+    undecided: np.ndarray | None,
     good: object,
     setting: str,
     due: np.ndarray,
@@ -86,14 +145,11 @@ def _answers(
     dialect: Dialect,
 ) -> np.ndarray:
     """1 for yes, 0 for no and NaN for neither, in each row."""
-    name = str(column.name)
+    column = column if undecided is None else column.mask(undecided)
     dialect = _sparing_the_answers(column[due], good, funnel, dialect)
-    many = status or isinstance(good, tuple) or name in (funnel.bands or {})
-    if good is not None and many:
+    if good is not None and (status or isinstance(good, tuple)):
         yes = _is_one_of(column, good, dialect, setting)
         return np.where(yes, 1.0, np.where(dialect.voids(column), np.nan, 0.0))
-    if words := (funnel.undecided or {}).get(name):
-        column = column.mask(_is_one_of(column, words, dialect))
     return np.array(dialect.answers(column, good, setting, due))
 
 

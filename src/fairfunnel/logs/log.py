@@ -61,12 +61,12 @@ def encode(
     if not 0 < len(table) <= MAX_ROWS:
         raise ValueError(f"The log has {len(table):,} rows; it needs from 1 to {MAX_ROWS:,}.")
     rows, dialect = clean(raw, funnel, point_may_group)
-    columns = dict(rows)
+    columns, labels = dict(rows), {}
     for name, cuts in (funnel.bands or {}).items():
         columns[name] = bands = banded(np.asarray(rows[name]), cuts)
-        raw[name] = pd.Series(pd.Categorical.from_codes(*bands), table.index, name=name)
+        labels[name] = pd.Series(pd.Categorical.from_codes(*bands), table.index, name=name)
     people = Applicants.of(table, raw.get(funnel.applicant or ""))
-    history = read_history(raw, funnel, dialect, people)
+    history = read_history(raw, labels, funnel, dialect, people)
     if funnel.applicant:
         decisions = {stage.passed for stage in funnel.stages} | {funnel.outcome}
         columns = {

@@ -48,13 +48,13 @@ def _tidied(table: pd.DataFrame, columns: dict[str, Column], funnel: Funnel) -> 
     worded = [stage.passed for stage in funnel.stages if stage.pass_value is not None]
     worded += [str(funnel.outcome)] if funnel.good_outcome is not None else []
     as_they_are = {*(funnel.undecided or {}), funnel.applicant}
-    as_they_are |= {name for name in worded if funnel.applicant or worded.count(name) > 1}
+    statuses = {name for name in worded if funnel.applicant or worded.count(name) > 1}
     places = pd.DataFrame([range(table.shape[1])], columns=table.columns)
     table, headers = table.copy(deep=False), list(table.columns)
     for name, place in find_columns(places, funnel.columns).items():
         position, cut = int(place.iloc[0]), name in (funnel.bands or {})
         headers[position] = name
-        if name in as_they_are and not cut:
+        if name in as_they_are or (name in statuses and not cut):
             continue
         if isinstance(column := columns[name], Labels):
             table.isetitem(position, _label_column(column, name, funnel))
