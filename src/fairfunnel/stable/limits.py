@@ -14,7 +14,7 @@ from ..numerics import SLACK
 from ..policy import Policy
 
 # How often a rate may be missed by chance. An earlier stage's margin costs next to nothing.
-_EARLIER_RISK, _LAST_RISK = 0.01, 0.025
+_EARLIER_RISK, _LAST_RISK = 0.01, 0.05
 _INWARD = np.array([1, -1])  # from a lowest and a highest rate
 _GAPS_PART = 0.8  # of the risk that `confidence` allows, since margins on gaps cost most
 
