@@ -17,6 +17,7 @@ parts:
   - caption: Beyond the paper
     chapters:
       - file: notebooks/solvers
+      - file: notebooks/trusting_an_audit
       - file: notebooks/beyond_the_paper
   - caption: Your own funnel
     chapters:

@@ -32,7 +32,8 @@ PAPER = [
     "real_data",
 ]
 # The ledger reads the paper's chapters, so it comes after them.
-NOTEBOOKS = [*PAPER, "ledger", "solvers", "beyond_the_paper", "your_own_funnel"]
+BEYOND = ["solvers", "trusting_an_audit", "beyond_the_paper", "your_own_funnel"]
+NOTEBOOKS = [*PAPER, "ledger", *BEYOND]
 
 
 class GentleManager(AsyncKernelManager):

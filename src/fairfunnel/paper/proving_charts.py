@@ -49,7 +49,7 @@ def coverage(scores: pd.DataFrame) -> Figure:
     worst = scores.covered.groupby([kind, scores.subject, case], sort=False).min()
     for ax, name in zip(axes, kind.unique(), strict=True):
         for subject, style, colour in zip(SUBJECTS, "Do", (GREEN, RED), strict=True):
-            covered = worst[name, subject]
+            covered = worst[name][subject]
             ax.plot(covered, covered.index, style, color=colour, alpha=0.8, label=subject)
         ax.axvline(0.9, color=GREY, linewidth=0.8, zorder=0, label="90%")
         ax.set(title=name.capitalize(), xlim=(0.3, 1.03), xlabel="Share covered", yinverted=True)
