@@ -128,13 +128,17 @@ def test_hidden_bias_and_the_tipping_point(run):
     assert f"hidden bias of {plain['tipping_point']:.1f} would wipe out" in run(command)[1]
 
 
-def test_fit_sets_the_policy_beside_the_old_funnel_and_warns_if_it_is_no_better(run):
+def test_fit_sets_the_policy_beside_the_old_funnel(run):
     _, text, warnings = run(FIT)
     assert re.search(r"As it ran +New policy\n *Precision.*\(.* to .*\).*\(.* to .*\)", text)
     assert 'A good outcome is "meets"' in text and '"Man" is furthest ahead of "Woman"' in text
     assert "not clearly better" not in warnings
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_policy_fitted_to_coin_tosses_is_not_called_better(seed, run):
     log = simulate_hiring(1000, seed=5)
-    coin = np.random.default_rng(0).choice(["meets", "below"], 1000)
+    coin = np.random.default_rng(seed).choice(["meets", "below"], 1000)
     log["first_review"] = log.first_review.where(log.first_review.isna(), coin)
     log.assign(gender=log.index % 2).to_csv("log.csv")
     assert "not clearly better" in run(FIT)[2]

@@ -3,7 +3,9 @@
 import math
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from scipy.stats import chi2
 
 from ..errors import listed, printable, quoted, warn
 from ..funnel import Funnel, as_words
@@ -54,8 +56,17 @@ def good_outcome(funnel: Funnel) -> str:
     return f"A good outcome is {word} in {quoted(funnel.outcome)}."
 
 
-def warn_unless_better(old: pd.DataFrame, new: pd.DataFrame) -> None:
-    """From the audits of the funnel as it ran, and of a new policy."""
+def warn_unless_better(old: pd.DataFrame, new: pd.DataFrame, searched: int = 1) -> None:
+    """From the 90% audits of the funnel as it ran, and of a new policy.
+
+    On its own log, even a rule fitted to noise looks better. So where the fit `searched` several
+    features on this log, the new policy's errors widen to hold in every direction (Scheffé, 1953).
+    """
+    widening = np.sqrt(chi2.ppf(0.9, max(searched, 1)) / chi2.ppf(0.9, 1))
+    wary = new.assign(
+        low=new.estimate - widening * (new.estimate - new.low),
+        high=new.estimate + widening * (new.high - new.estimate),
+    )
 
     def above(a: pd.DataFrame, b: pd.DataFrame, figure: str) -> bool:
         higher, lower = a.loc[figure], b.loc[figure]
@@ -65,8 +76,10 @@ def warn_unless_better(old: pd.DataFrame, new: pd.DataFrame) -> None:
         reason = "it is less precise"
     elif above(new, old, "unfairness"):
         reason = "it is less fair"
-    elif above(new, old, "precision") or above(old, new, "unfairness"):
+    elif above(wary, old, "precision") or above(old, wary, "unfairness"):
         return
+    elif above(new, old, "precision") or above(old, new, "unfairness"):
+        reason = "on its own log, a gain of this size can be luck. Cross-validate it with folds"
     else:
         reason = "both differences are within their errors"
     warn(f"The new policy is not clearly better than the old funnel: {reason}.")

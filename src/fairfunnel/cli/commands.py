@@ -41,7 +41,7 @@ def fit(options: Namespace) -> Result:
     found = found or Estimator(log, weigh(log, *weighting.values()))
     subjects = {"As it ran": found.as_it_ran(), "New policy": found.selection(policy)}
     old, new = tables = [tabulate(found, chosen) for chosen in subjects.values()]
-    findings.warn_unless_better(old, new)
+    findings.warn_unless_better(old, new, searched=log.values.shape[1])
     policy.save(options.out)
 
     notes = [f"Estimates for all applicants, with 90% intervals. {findings.good_outcome(funnel)}"]
