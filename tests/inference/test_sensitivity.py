@@ -27,7 +27,8 @@ def test_intervals_hold_at_the_true_hidden_bias_and_not_without_it(odds):
     shift = np.log(people.g.map(odds)) * ~people.s
     people["good"] = rng.random(20_000) < expit(people.x + shift)
     chosen, policy = people.x > 0, Policy([Rule({"x": 1.0}, 0.0)])
-    truth = people.good[chosen].mean(), np.ptp(chosen[people.good].groupby(people.g).mean())
+    gap = np.ptp(chosen[people.good].groupby(people.g).mean())
+    truth = np.array([people.good[chosen].mean(), gap])
     tables = [audit(logged(people), one_stage(), policy, hidden_bias=bias) for bias in (1, 3.2)]
     assert [((t.low[:2] <= truth) & (truth <= t.high[:2])).all() for t in tables] == [False, True]
     assert tables[0].estimate.equals(tables[1].estimate)

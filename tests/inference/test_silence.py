@@ -41,7 +41,8 @@ def test_those_never_passed_are_described_and_the_intervals_allow_for_them(words
     assert words in said(lambda: audit(logged(people), funnel))
     for policy, chosen in ((None, people.s), (POLICY, people.x > 0)):
         table = audit(logged(people), funnel, policy, 0.99)
-        truth = people.good[chosen].mean(), np.ptp(chosen[people.good].groupby(people.g).mean())
+        gap = np.ptp(chosen[people.good].groupby(people.g).mean())
+        truth = np.array([people.good[chosen].mean(), gap])
         assert ((table.low[:2] <= truth) & (truth <= table.high[:2])).all()
 
 
