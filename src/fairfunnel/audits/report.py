@@ -3,7 +3,7 @@
 import io
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from importlib.resources import files
 from typing import Any, NamedTuple
 
@@ -39,8 +39,7 @@ def report(
     page |= {"findings": [], "impact_by": None, "trust": None, "fit": None, "no_fit": None}
     with warnings.catch_warnings(record=True) as caught, bar("Report", 3) as advance:
         warnings.simplefilter("always", FunnelWarning)
-        for _ in _fill(page, log, selector, by, folds):
-            advance()
+        _fill(page, log, selector, by, folds, advance)
     notes = [str(note.message) for note in caught if note.category is FunnelWarning]
     page["notes"] = list(dict.fromkeys([*earlier, *notes]))
     for note in dict.fromkeys(notes):
@@ -52,9 +51,14 @@ def report(
 
 
 def _fill(
-    page: dict[str, Any], log: Log, selector: FairSelector, by: str | None, folds: int
-) -> Iterator[None]:
-    """Add each part of the analysis to the page, and yield after each."""
+    page: dict[str, Any],
+    log: Log,
+    selector: FairSelector,
+    by: str | None,
+    folds: int,
+    advance: Callable[[], object],
+) -> None:
+    """Add each part of the analysis to the page, and advance the progress bar after each."""
     found = Estimator(log, weigh(log, selector.propensity_model, selector.max_weight))
     old = found.as_it_ran()
     table = impact_table(log, (found, old), None, 0.9)
@@ -63,19 +67,19 @@ def _fill(
     page["funnel_figure"] = figures.funnel_figure(table, log.funnel)
     if by is not None:
         page["impact_by"] = summaries.impact_summary(impact_table(log, (found, old), by, 0.9))
-    yield
+    advance()
     if not log.funnel.lacks:
         checks = diagnose_weighted(log, found.weights, None)
         page["as_run"] = as_run = tabulate(found, old)
         page["findings"] += [findings.in_words("As it ran, the funnel", as_run, log.funnel)]
         page["trust"] = {"figure": checks.plot(), "weights": summaries.weights_table(checks)}
-    yield
+    advance()
     try:
         check_funnel_for_fit(log)
         page["fit"] = _proposal(page, found, selector, folds)
     except (NoPolicyError, ValueError) as error:
         page["no_fit"] = str(error)
-    yield
+    advance()
 
 
 def _proposal(
