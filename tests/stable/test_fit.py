@@ -85,6 +85,15 @@ def test_targets_as_means_over_trials_and_processes(processes, n, tolerance, pre
     assert results.unfairness.mean() <= gap
 
 
+def test_without_a_fairness_limit_it_matches_a_ranking_cut_on_the_batch():
+    methods = ["Stable", "Logistic, batch"]
+    plan = [
+        trial for process in ADULT for trial in design(process, [1000], methods, [1], 2, seed=11)
+    ]
+    precision = run_trials(plan, workers=1).groupby("method").precision.mean()
+    assert precision["Stable"] >= precision["Logistic, batch"] - 0.01
+
+
 def test_confidence_refuses_a_log_that_is_too_small(selector):
     with pytest.raises(
         NoPolicyError, match=r"too small to support confidence=0\.9.* roughly [\d,]{3}"

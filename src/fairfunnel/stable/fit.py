@@ -18,6 +18,7 @@ from .limits import Verdict, harden, judge, rate_limits
 from .objective import Goal, Objective
 
 _ROUNDS, _STEPS = 5, 50
+_SHARPNESS = 4.0
 _ON_THE_WAY = (0.25, 0.5, 0.75, 1.0)
 _NUDGED_ROWS = 2_000_000  # the work of the last resort, as candidates times rows
 
@@ -59,6 +60,10 @@ class _Search:
         objective, limits = self.objective, rate_limits(funnel)
         point = objective.start(np.append(limits[:-1, 1], limits[-1, 0]))
         tried, goal = [self.check(funnel, point, limits)], Goal(funnel.tolerances)
+        if not tried[0].corrections:
+            # With no shares to steady, the blur has only to lead the climb to the right hill.
+            point = self.climb(point, goal, tried[0].verdict.window)
+            goal = Goal(funnel.tolerances, sharpness=_SHARPNESS)
         for number in self.clock.steps(range(_ROUNDS), "Stable fit"):
             window = tried[-1].verdict.window
             before, point = point, self.climb(point, goal, window)

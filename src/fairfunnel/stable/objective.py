@@ -28,6 +28,7 @@ class Goal(NamedTuple):
     corrections: Mapping[int, np.ndarray] = {}  # what the audit adds to each blurred share
     margins: Mapping[int, np.ndarray] = {}  # added to each pair's estimated gap
     tightening: float = 0.0  # the part of the tolerance that earlier misses have used up
+    sharpness: float = 1.0  # how many times narrower the blur is
 
 
 class _Stage(NamedTuple):
@@ -94,7 +95,7 @@ class Objective:
 
     def __call__(self, point: np.ndarray, goal: Goal) -> tuple[float, np.ndarray]:
         """The objective and its gradient, by the chain rule from the last stage back."""
-        stages, mass = self._forward(point), self.mass
+        stages, mass = self._forward(point, goal.sharpness), self.mass
         selected = mass @ stages[-1].passes
         value = self.good @ stages[-1].passes / selected
         by_pass = (self.good - value * mass) / selected  # the slope in each row's passing
@@ -113,7 +114,7 @@ class Objective:
             by_rate.append(by_pass @ edge / (mass @ edge + 1e-12))
             by_pass = by_pass - by_rate[-1] * mass
             by_score = by_pass * edge / blur
-            by_score -= (by_score @ score) * self.blur * mass * np.sign(score) / blur
+            by_score -= (by_score @ score) * mass * np.sign(score) / (mass @ np.abs(score) + 1e-12)
             turning = (by_unit[t] - by_unit[t] @ units[t] * units[t]) / lengths[t]
             by_weights.append(by_score @ self.x[:, : self.widths[t]] + turning[: self.widths[t]])
             by_pass = by_pass * gate
@@ -123,11 +124,12 @@ class Objective:
         rates, *weights = np.split(point, np.cumsum([len(self.widths), *self.widths[:-1]]))
         return rates, weights
 
-    def _forward(self, point: np.ndarray) -> list[_Stage]:
+    def _forward(self, point: np.ndarray, sharpness: float = 1.0) -> list[_Stage]:
         stages, mass, running = [], self.mass, np.ones(len(self.x))
         for rate, weights in zip(*self._split(point), strict=True):
             score = self.x[:, : len(weights)] @ weights
-            blur = self.blur * (mass @ np.abs(score)) + 1e-12  # outliers would inflate an SD
+            deviation = mass @ np.abs(score)  # outliers would inflate an SD
+            blur = self.blur / sharpness * deviation + 1e-12
             gate = _gate(score / blur, mass * running, rate)
             stages.append(_Stage(score, blur, gate, running, running * gate))
             running = stages[-1].passes
