@@ -97,7 +97,7 @@ def _proposal(
     else:
         views["New, cross-validated"] = tabulate(found, crossed)
     new: pd.DataFrame = list(views.values())[-1]
-    findings.warn_unless_better(page["as_run"], new)
+    findings.warn_unless_better(page["as_run"], new, 1 if crossed else log.values.shape[1])
     tipping = findings.sensitivity(found, crossed or own)[1]
     page["findings"] += [findings.in_words("The proposed policy", new, funnel), tipping]
     return {
