@@ -18,6 +18,9 @@ def test_the_report_stands_alone_keeps_labels_as_text_and_fits_a_phone(browser, 
     assert requests == [out.as_uri()]
     assert page.locator("b, script").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    for shown in [*page.locator("svg").all(), page.get_by_role("columnheader", name="ratio").first]:
+        box = shown.bounding_box()
+        assert box["x"] + box["width"] <= 375
     findings = page.locator("ul").first.locator("li").all_inner_texts()
     assert findings == json.loads(capsys.readouterr().out)["findings"] and LABEL in findings[0]
     assert LABEL in page.locator("svg").first.text_content()

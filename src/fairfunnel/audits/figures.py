@@ -59,8 +59,11 @@ def diagnostics_figure(overlaps: pd.DataFrame, balances: pd.DataFrame) -> Figure
 @styled
 def funnel_figure(table: pd.DataFrame, funnel: Funnel) -> Figure:
     """From `impact`'s table: the share of each group still in the running after each stage."""
-    names, stages = funnel.group_columns, stage_names(funnel)
-    shown = {}
+    names, shown = funnel.group_columns, {}
+    stages = [
+        name if name == f"stage {t}" else f"stage {t}: {name}"
+        for t, name in enumerate(stage_names(funnel), 1)
+    ]
     for name in names:
         rows = table[
             (table.attribute == name) & (table.stage != "overall") & (table.group != MISSING)
