@@ -35,7 +35,19 @@ def test_rates_and_ratios_are_fairlearns():
             )
             ours = found.loc[" & ".join(attribute), stage].sort_values("group")
             assert ours.rate.tolist() == pytest.approx(theirs.by_group.tolist())
-            assert ours.ratio.min() == pytest.approx(theirs.ratio())
+            assert ours.ratio.tolist() == pytest.approx(list(theirs.by_group / theirs.group_max()))
+
+
+@pytest.mark.parametrize("highest", [(n, place) for n in range(2, 6) for place in range(n)])
+def test_each_group_has_its_own_ratio_and_test_wherever_the_highest_sorts(highest):
+    groups, place = highest
+    passed = [90 if group == place else 20 + 15 * group for group in range(groups)]
+    rows = [(f"g{group}", i < yes) for group, yes in enumerate(passed) for i in range(100)]
+    found = impact(pd.DataFrame(rows, columns=["g", "s"]), Funnel([Stage(passed="s")], "g"))
+    for row, yes in zip(found[found.stage == "1"].itertuples(), passed, strict=True):
+        test = np.nan if yes == 90 else fisher_exact([[yes, 100 - yes], [90, 10]]).pvalue
+        assert (row.ratio, row.p_value) == pytest.approx((yes / 90, test), 1e-9, 0, nan_ok=True)
+        assert row.low <= row.ratio <= row.high
 
 
 def test_berkeleys_departments_disagree_with_the_whole():

@@ -190,5 +190,7 @@ def _with_ratios(rows: pd.DataFrame) -> pd.DataFrame:
             fisher_exact([[yes, n - yes], [top.passed, top.reached - top.passed]]).pvalue
             for yes, n in zip(others.passed, others.reached, strict=True)
         ]
-    found.loc[reference, ["ratio", "low", "high"]] = 1.0
-    return rows.join(found)
+    # Not added to `found` as a new row: pandas 3.1 then mislabels an index such as range(0, 3, 2).
+    rows = rows.join(found)
+    rows.loc[reference, ["ratio", "low", "high"]] = 1.0
+    return rows
