@@ -1,3 +1,4 @@
+import gzip
 import io
 from dataclasses import replace
 
@@ -64,6 +65,7 @@ FILES = {
     "semicolons and decimal commas": csv(sep=";", decimal=","),
     "semicolons and decimal points": csv(sep=";"),
     "quoted decimal commas": csv(decimal=","),
+    "gzip": gzip.compress(csv().encode()),
     "tabs": csv(sep="\t"),
     "sep line": "sep=;\r\n" + csv(sep=";"),
     **{f"line ending {end!r}": csv().replace("\n", end) for end in ("\r\n", "\r", "\r\r\n")},
@@ -161,12 +163,19 @@ BROKEN = {
     "empty": b"",
     "Row 3 has more cells": csv().replace('"East, far"', "East, far").replace("0.0,\n", "0.0,1\n"),
     "never closed": csv().replace("West", '"West', 1),
+    "damaged gzip": gzip.compress(csv().encode())[:60],
     "damaged Parquet": CLEAN.to_parquet()[:200],
     "Excel workbook": workbook(Log=CLEAN)[:300],
     "mixes UTF-8": csv().encode() + b"\xe9",
     r'"pay", row 6 \("98T.25"\)': "Title\n\n" + csv().replace("987", "98T"),
     "no percent sign": csv(CLEAN.assign(share=["12%", "50", "7%", "1%", "3%", "9%"])),
 }
+
+
+def test_unpacking_stops_at_its_limit(monkeypatch, tmp_path):
+    monkeypatch.setattr("fairfunnel.tables.reading.MAX_UNPACKED_BYTES", 100)
+    with pytest.raises(ValueError, match="unpacks to over 100 bytes"):
+        read(FILES["gzip"], tmp_path)
 
 
 @pytest.mark.parametrize("message", BROKEN)

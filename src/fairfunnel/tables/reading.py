@@ -1,8 +1,10 @@
 """Tables from files, as people save them."""
 
 import csv
+import gzip
 import io
 import re
+import zlib
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -11,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..errors import MAX_ROWS, listed, quoted, warn
+from ..errors import MAX_ROWS, MAX_UNPACKED_BYTES, listed, quoted, warn
 from .cells import fold, fold_header
 from .files import decode
 from .frames import from_arrow
@@ -35,6 +37,8 @@ def read_sheet(
     data = path.read_bytes()
     names = {fold_header(name) for name in wanted}
     try:
+        if data.startswith(b"\x1f\x8b"):
+            data = _unpacked(data)
         if data.startswith(b"PAR1"):
             return Sheet(_read_parquet(data))
         if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
@@ -42,6 +46,19 @@ def read_sheet(
         return _read_text(decode(data, encoding), names)
     except ValueError as error:
         raise ValueError(f"File {quoted(path.name)}: {error}") from None
+
+
+def _unpacked(data: bytes) -> bytes:
+    whole = io.BytesIO()
+    try:
+        with gzip.open(io.BytesIO(data)) as file:
+            while part := file.read(2**24):
+                if whole.tell() + len(part) > MAX_UNPACKED_BYTES:
+                    raise ValueError(f"It unpacks to over {MAX_UNPACKED_BYTES:,} bytes, the limit.")
+                whole.write(part)
+    except (OSError, EOFError, zlib.error) as error:
+        raise ValueError(f"It is a damaged gzip file ({error}).") from None
+    return whole.getvalue()
 
 
 def _check_rows(count: int) -> None:
