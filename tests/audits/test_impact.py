@@ -9,6 +9,7 @@ from support import passes, random_funnel
 
 from fairfunnel import Funnel, Policy, Stage, impact, read_log
 from fairfunnel.audits.findings import who_loses
+from fairfunnel.audits.summaries import impact_summary
 from fairfunnel.paper import DATA, berkeley
 from fairfunnel.policy import Rule
 
@@ -57,6 +58,11 @@ def test_berkeleys_departments_disagree_with_the_whole():
     assert whole.p_value == pytest.approx(fisher_exact([[557, 1278], [1198, 1493]]).pvalue, abs=0)
     apart = impact(log, funnel, by="department").query("stage == 'overall' and group == 'Women'")
     assert apart.department[apart.ratio == 1].tolist() == [*"ABDF"]
+
+
+def test_a_single_stage_is_shown_once():
+    found = impact(berkeley.admissions(), Funnel([Stage(passed="admitted")], "sex"))
+    assert impact_summary(found).Passed.tolist() == ["1,198 of 2,691", "557 of 1,835"]
 
 
 def test_a_tiny_group_is_never_the_reference_and_the_missing_have_no_ratio():

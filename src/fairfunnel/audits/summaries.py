@@ -62,6 +62,8 @@ def balance_table(found: Diagnostics) -> pd.DataFrame:
 
 def impact_summary(table: pd.DataFrame) -> pd.DataFrame:
     """From `impact`'s table. Whatever comes before the attribute is the column of `by`."""
+    if set(table.stage) == {"1", "overall"}:  # a single stage would say everything twice
+        table = table[table.stage == "overall"]
     keys = table.iloc[:, : table.columns.get_loc("stage") + 1].map(printable)
     ratios = table[["ratio", "low", "high"]].to_numpy()
     columns = {
