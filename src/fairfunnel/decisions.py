@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .errors import listed, quoted, warn
+from .errors import counted, listed, quoted, warn
 from .numerics import whole_counts
 from .tables.cells import Column, Dialect, Labels, fold, refuse
 from .tables.frames import find_columns
@@ -112,7 +112,8 @@ def _read(
         if gaps.any() and None in levels[name] and name not in policy.means:
             refuse(raw[name], gaps, "missing, and the policy has no mean to stand in for it.")
         if gaps.any() and MISSING not in levels[name]:
-            warn(f"Column {quoted(name)} is missing in {gaps.sum():,} rows, and counts as average.")
+            rows = counted(gaps.sum(), "row")
+            warn(f"Column {quoted(name)} is missing in {rows}, and counts as average.")
     return _Batch(policy, columns, ready)
 
 
@@ -122,7 +123,7 @@ def warn_of_new_levels(name: str, counts: Mapping[str, int], known: Collection[s
         warn(
             f"Column {quoted(name)} has levels that the policy has never seen: {listed(new)}. They "
             "add 0 to the score, like the average applicant, in "
-            f"{sum(counts[level] for level in new):,} rows."
+            f"{counted(sum(counts[level] for level in new), 'row')}."
         )
 
 

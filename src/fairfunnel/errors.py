@@ -60,6 +60,10 @@ def listed(names: Iterable[object], most: int = 5) -> str:
     return ", ".join(map(quoted, shown[:most])) + rest
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * int(number != 1)}"
+
+
 def suggestion(word: object, choices: Iterable[str]) -> str:
     nearest = get_close_matches(str(word).lower(), list(choices), n=1, cutoff=0.5)
     return f" Did you mean {quoted(nearest[0])}?" if nearest else ""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import MAX_ROWS, quoted, warn
+from ..errors import MAX_ROWS, counted, quoted, warn
 from ..funnel import Funnel
 from ..tables.cells import Column, Labels, refuse
 from ..tables.frames import as_frame, find_columns
@@ -119,8 +119,8 @@ def _count_missing(columns: dict[str, Column], history: History, funnel: Funnel)
         )
     if stray := int((~np.isnan(history.outcome) & ~completed).sum()):
         warn(
-            f"Column {quoted(funnel.outcome)} has a value for {stray:,} applicants who did not "
-            "pass every stage. Only the outcomes of completers are used."
+            f"Column {quoted(funnel.outcome)} has a value for {counted(stray, 'applicant')} who "
+            "did not pass every stage. Only the outcomes of completers are used."
         )
     return missing
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import check_number, warn
+from ..errors import check_number, counted, warn
 from ..numerics import one_thread
 from . import propensities
 from .log import Log
@@ -62,11 +62,12 @@ def weigh(
     weights = Weights(
         propensity, np.minimum(reach, cap), reach > cap, _for_undecided(log), tuple(models)
     )
+    touched = counted(weights.touched, "applicant")
     if weights.touched and max_weight:
-        warn(f"max_weight = {cap:g} clipped the weights of {weights.touched:,} applicants.")
+        warn(f"max_weight = {cap:g} clipped the weights of {touched}.")
     elif weights.touched:
         warn(
-            f"So that no row takes over, the weights of {weights.touched:,} applicants were capped "
+            f"So that no row takes over, the weights of {touched} were capped "
             "at a level that grows with their group. Fitted models make up the rest."
         )
     return weights
