@@ -130,6 +130,73 @@ def test_a_rejection_overrules_an_undecided_event_at_its_stage_and_advancing_doe
     pd.testing.assert_frame_equal(impact(fuller, FUNNEL), impact(events, FUNNEL))
 
 
+STEPS = [Stage(passed="step", pass_value=word) for word in ("Interview", "Offer")]
+ENTERED = "Review/Active Interview/Active"
+ORDINARY = {
+    "Review/Rejected": (40, 0, False),
+    "Review/Advanced Interview/Rejected": (20, 1, False),
+    "Review/Advanced Interview/Advanced Checks/Advanced Offer/Hired": (20, 2, False),
+}
+# Each path of events: how many took it, the stages that they passed, and if they are undecided.
+PATHS = {
+    "offers are withdrawn": {
+        "Review/Active Review/Rejected": (40, 0, False),
+        f"{ENTERED} Offer/Rejected": (10, 2, False),
+        f"{ENTERED} Offer/Hired": (2, 2, False),
+        ENTERED: (5, 1, True),
+    },
+    "no offer yet": {"Review/Active Review/Rejected": (40, 0, False), ENTERED: (20, 1, True)},
+    "a step that is not listed": ORDINARY | {"Interview/Advanced Checks/Active": (9, 1, True)},
+    "an event with no step": ORDINARY | {"Interview/Advanced /Active": (9, 1, True)},
+    "a stale mark": ORDINARY | {"Review/Active Interview/Advanced": (9, 1, False)},
+}
+
+
+def check_paths(paths, columns, stages, undecided):
+    each = [path for path, (count, *_) in paths.items() for _ in range(count)]
+    rows = [
+        [f"{i:03}", i % 2, *event.split("/")]
+        for i, path in enumerate(each)
+        for event in path.split()
+    ]
+    events = pd.DataFrame(rows, columns=["id", "g", *columns]).sample(frac=1, random_state=0)
+    history = as_log(events, Funnel(stages, "g", applicant="id", undecided=undecided)).history
+    assert [*zip(history.depth, history.undecided, strict=True)] == [paths[p][1:] for p in each]
+
+
+@pytest.mark.parametrize("case", PATHS)
+def test_events_with_a_step_and_a_status(case):
+    check_paths(PATHS[case], ["step", "status"], STEPS, {"status": "Active"})
+
+
+def test_a_no_overrules_a_mark_unless_it_stands_beside_it():
+    paths = {
+        "Active/ /no": (9, 0, False),
+        "Applied/no Active/no": (9, 0, True),
+        "Active/": (9, 0, True),
+        "Applied/ Active/ /yes": (9, 1, False),
+    }
+    check_paths(paths, ["status", "s"], [Stage(passed="s")], {"status": "Active"})
+
+
+def test_a_value_may_pass_one_stage_and_wait_for_the_next():
+    paths = {
+        "Applied Rejected": (40, 0, False),
+        "Applied": (7, 0, True),
+        "Applied Interview Rejected": (20, 1, False),
+        "Applied Interview": (5, 1, True),
+        "Applied Interview Offer": (8, 2, False),
+        "Applied Interview Offer Rejected": (2, 2, False),
+    }
+    check_paths(paths, ["step"], STEPS, {"step": ["Applied", "Interview"]})
+
+
+def test_a_log_in_which_nobody_counts_as_rejected_says_so():
+    paths = {"Active Rejected": (9, 0, True), "Active Interview": (9, 1, True)}
+    told = said(lambda: check_paths(paths, ["step"], STEPS, {"step": ["Active", "Rejected"]}))
+    assert "Nobody counts as rejected" in told
+
+
 @pytest.mark.parametrize("mark", ["pending", ""])
 def test_a_mark_in_a_later_stages_column_leaves_an_earlier_rejection_alone(mark):
     log = pd.DataFrame({"g": [*"FMFM"], "s1": [0, 1, 1, 1], "s2": [mark, mark, "no", "no"]})

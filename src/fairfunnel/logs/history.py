@@ -12,6 +12,7 @@ from ..errors import listed, quoted, warn
 from ..funnel import Funnel, as_words
 from ..tables.cells import Dialect, fold, refuse
 from .events import Applicants
+from .undecided import Progress, find_undecided
 
 
 class History(NamedTuple):
@@ -68,7 +69,11 @@ def read_history(
 
     row_depth = (np.arange(1, len(passes) + 1)[:, None] * passes).max(axis=0)
     depth = people.highest(row_depth).astype(int)
-    waiting = _undecided(raw, marks, row_depth, depth, funnel, dialect, people)
+    stands, said_no = depth[people.of_row], np.zeros(len(row_depth), dtype=bool)
+    for t, stage in enumerate(funnel.stages):
+        said_no |= (stands == t) & (answers[stage.passed] == 0) & (stage.pass_value is None)
+    progress = Progress(row_depth, stands, said_no)
+    waiting = find_undecided(raw, marks, progress, funnel, dialect, people)
     for stage, blank in zip(funnel.stages, unanswered, strict=True):
         cause = 'reached this stage, but has no decision. If none was made, set "undecided".'
         refuse(raw[stage.passed], (blank & ~waiting)[people.of_row], cause)
@@ -94,46 +99,6 @@ def read_history(
     return History(depth, waiting, outcome, row_depth, answers, [opening, *account])
 
 
-def _undecided(
-    raw: Mapping[str, pd.Series],
-    marks: Mapping[str, np.ndarray],
-    row_depth: np.ndarray,
-    depth: np.ndarray,
-    funnel: Funnel,
-    dialect: Dialect,
-    people: Applicants,
-) -> np.ndarray:
-    """Who has a mark that speaks of the stage where they stand, and no rejection to overrule it."""
-    columns, stands = [stage.passed for stage in funnel.stages], depth[people.of_row]
-    completed, waiting = stands == len(columns), np.zeros(len(depth), dtype=bool)
-    for name, marked in marks.items():
-        if name in columns:
-            current = np.isin(stands, [t for t, each in enumerate(columns) if each == name])
-        else:  # where one column shows each event's stage, a mark beside an earlier one is stale
-            current = (row_depth == stands) | (len(set(columns)) > 1)
-            current &= ~completed & (name != funnel.outcome)
-        marked_now = people.highest(marked & current) == 1
-        if funnel.applicant:
-            # Events have no order, but a rejection shows as a value that completers hardly have.
-            codes = dialect.labels(raw[name]).codes + 1
-            theirs, others = (
-                np.bincount(codes[rows], minlength=codes.max() + 1) / max(rows.sum(), 1)
-                for rows in (completed, ~completed)
-            )
-            final = (10 * theirs < others)[codes] & (codes > 0) & ~marked & current
-            final &= (row_depth == 0) | (name not in columns)
-            overruled = marked_now & (people.highest(final) == 1) & completed.any()
-            if overruled.any():
-                values = raw[name][final & overruled[people.of_row]].unique()
-                warn(
-                    f"Column {quoted(name)}: {overruled.sum():,} applicants have both an undecided "
-                    f"event and {listed(values)} at their last stage, and count as rejected."
-                )
-            marked_now &= ~overruled
-        waiting |= marked_now
-    return waiting
-
-
 def _answers(
     column: pd.Series,
     undecided: np.ndarray | None,
@@ -145,7 +110,9 @@ def _answers(
     dialect: Dialect,
 ) -> np.ndarray:
     """1 for yes, 0 for no and NaN for neither, in each row."""
-    column = column if undecided is None else column.mask(undecided)
+    if undecided is not None:  # a pass may also mean that the next stage has not decided
+        passing = good is not None and setting == "pass_value" and status
+        column = column.mask(undecided & ~(passing & _is_one_of(column, good, dialect)))
     dialect = _sparing_the_answers(column[due], good, funnel, dialect)
     if good is not None and (status or isinstance(good, tuple)):
         yes = _is_one_of(column, good, dialect, setting)
