@@ -142,3 +142,10 @@ def test_a_policy_fitted_to_coin_tosses_is_not_called_better(seed, run):
     log["first_review"] = log.first_review.where(log.first_review.isna(), coin)
     log.assign(gender=log.index % 2).to_csv("log.csv")
     assert "not clearly better" in run(FIT)[2]
+
+
+def test_an_audit_of_counts_stands_when_nobody_has_passed_the_last_stage(run):
+    Path("log.csv").write_text("g,a,b\n" + "F,1,0\nF,0,\nM,1,0\n" * 40)
+    Path("funnel.toml").write_text('group = "g"\n[[stage]]\npassed = "a"\n[[stage]]\npassed = "b"')
+    figures = json.loads(run("audit log.csv --spec funnel.toml --json")[1])
+    assert figures["impact"][0]["ratio"] == 0.5 and figures["stages"]["2"]["effective_size"] == 0

@@ -72,7 +72,7 @@ def diagnose_weighted(log: Log, weights: Weights, policy: Policy | None) -> Diag
         stages[t + 1] = {
             "reached": len(passed),
             "passed": int(passed.sum()),
-            "effective_size": onward.sum() ** 2 / (onward**2).sum(),
+            "effective_size": onward.sum() ** 2 / ((onward**2).sum() or 1),
             "largest_weights": tuple(np.sort(onward[passed])[:-4:-1].tolist()),
             "clipped": int(weights.clipped[t + 1].sum()),
             "no_overlap": np.average(chance < RARE, weights=arriving),
@@ -101,5 +101,7 @@ def _balance(
     x = x - np.average(x, axis=0, weights=arriving)
     spread = np.sqrt(np.average(x**2, axis=0, weights=arriving))
     x /= np.where(np.ptp(x, axis=0) > 0, spread, np.inf)
+    if not passed.any():
+        return pd.DataFrame(np.nan, features.columns, ["before", "after"])
     means = {"before": x[passed].mean(axis=0), "after": np.average(x, axis=0, weights=onward)}
     return pd.DataFrame(means, index=features.columns)
