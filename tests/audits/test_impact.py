@@ -75,6 +75,21 @@ def test_a_tiny_group_is_never_the_reference_and_the_missing_have_no_ratio():
     assert "picked as the highest" in who_loses(found)[1]
 
 
+@pytest.mark.parametrize(
+    ("counts", "words"),
+    [
+        ({"B": (500, 1000), "tiny": (0, 55)}, '"tiny" loses most overall, with impact ratio 0.00'),
+        ({"tiny": (2, 5)}, "ratio 0.80 (within chance)"),
+        ({"B": (450, 1000), "tiny": (1, 4)}, '"B" loses most overall'),
+    ],
+)
+def test_a_tiny_group_is_named_if_it_is_clearly_or_alone_behind(counts, words):
+    counts = {"A": (1000, 2000)} | counts
+    rows = [(g, i < passed) for g, (passed, n) in counts.items() for i in range(n)]
+    found = impact(pd.DataFrame(rows, columns=["g", "s"]), Funnel([Stage(passed="s")], "g"))
+    assert words in who_loses(found)[0]
+
+
 def test_the_sentence_tells_who_loses_overall_and_who_at_the_first_stage():
     funnel = Funnel.load(DATA / "tracking-system.toml")
     sentence = who_loses(impact(read_log(DATA / "tracking-system.csv", funnel), funnel))[0]
@@ -103,4 +118,6 @@ def test_by_follows_the_bands_and_says_where_nobody_can_be_compared():
     funnel = Funnel.load(DATA / "tracking-system.toml")
     found = impact(pd.read_csv(DATA / "tracking-system.csv"), funnel, by="Age")
     assert set(found.Age) == {"under 40", "40 and over"}
+    folded = impact(pd.read_csv(DATA / "tracking-system.csv"), funnel, by="age")
+    assert folded.age.equals(found.Age)
     assert "under 40, Age: no two groups can be compared." in who_loses(found)

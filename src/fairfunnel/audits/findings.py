@@ -89,15 +89,18 @@ def who_loses(table: pd.DataFrame) -> list[str]:
     """From `impact`'s table: for each attribute, which group loses most, and at which stage."""
     sentences, by = [], list(table.columns[: table.columns.get_loc("attribute")])
     for keys, rows in table.groupby([*by, "attribute"], sort=False):
-        # A group too small to be the reference is too small for a headline as well.
-        sizes = rows.groupby("group").reached.transform("max")
-        rated = rows[rows.ratio.notna() & (sizes >= SMALL * rows.reached[rows.stage == "1"].sum())]
-        behind, subject = rated[rated.ratio < 1 - 1e-12], printable(", ".join(keys))
+        rated, subject = rows[rows.ratio.notna()], printable(", ".join(keys))
+        behind = rated[rated.ratio < 1 - 1e-12]
         if behind.empty:
             compared = (rated.groupby("stage").size() > 1).any()
             finding = "no group is behind another" if compared else "no two groups can be compared"
             sentences.append(f"{subject}: {finding}.")
             continue
+        # By chance a tiny group is often last, so it makes a headline only if it is clearly behind.
+        sizes = behind.group.map(rows.groupby("group").reached.max())
+        large = sizes >= SMALL * rows.reached[rows.stage == "1"].sum()
+        if (notable := large | (behind.high < 1)).any():
+            behind = behind[notable]
         lowest = behind.loc[behind.groupby("stage").ratio.idxmin()]
         overall, stages = lowest[lowest.stage == "overall"], lowest[lowest.stage != "overall"]
         parts = [

@@ -16,7 +16,7 @@ from ..logs.columns import levels
 from ..logs.log import Log, as_log
 from ..logs.weights import weigh
 from ..policy import Policy
-from ..tables.cells import Dialect, Labels
+from ..tables.cells import Dialect, Labels, fold_header
 from ..tables.frames import find_columns
 from .evaluation import selected_by
 
@@ -102,8 +102,10 @@ def _parts(log: Log, by: str | None) -> Labels:
     if not isinstance(by, str):
         raise ValueError(f'"by" must name a column, not {quoted(by)}.')
     known = log.attributes | ({log.funnel.control: log.control} if log.funnel.control else {})
-    if by in known:  # as the funnel reads it, in bands if it has any
-        return Labels(known[by].codes % (len(known[by].names) + 1), (*known[by].names, MISSING))
+    for name in sorted(known, key=lambda name: name != by):
+        if fold_header(name) == fold_header(by):  # as the funnel reads it, in bands if it has any
+            codes, names = known[name]
+            return Labels(codes % (len(names) + 1), (*names, MISSING))
     dialect = Dialect.of([], [], log.funnel.missing)
     codes, names = levels(find_columns(log.table, [by])[by], dialect, literal=False)
     people, depth = log.applicants, np.where(codes < 0, np.nan, log.history.row_depth)
