@@ -159,6 +159,12 @@ def learn(
         policy = fit_stable(found, selector.confidence, *search)
         precision, unfairness, *rates = estimates(found, found.selection(policy))
         solution = Solution("feasible", precision, None, unfairness, tuple(rates))
+        lottery = found.forecast.good.sum()
+        if precision < lottery and min(log.funnel.tolerances) < 1 and (log.outcome == 1).any():
+            warn(
+                f"The policy's precision, {precision:.2f}, is below a lottery's, {lottery:.2f}. "
+                "Selecting few of the qualified is one way to meet a tight tolerance: loosen it."
+            )
     warn_of_unsupported(log, weights, policy)
     return policy, replace(solution, seconds=clock.elapsed, clipped=weights.touched), found
 

@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -15,7 +16,7 @@ from support import (
     said,
 )
 
-from fairfunnel import FairSelector, NoPolicyError, audit
+from fairfunnel import FairSelector, Funnel, NoPolicyError, Stage, audit
 from fairfunnel.inference import forecast
 from fairfunnel.paper.datasets import Semisynthetic
 from fairfunnel.paper.grounds import GROUNDS
@@ -174,6 +175,14 @@ def test_a_few_coarse_features_are_not_refused_where_the_papers_method_finds_a_p
     log, funnel, _ = random_funnel(seed, 600, [3], "demographic_parity", 0.02, grid=2.0)
     FairSelector(funnel, method="paper").fit(log)
     assert FairSelector(funnel).fit(log).solution_.unfairness <= 0.02
+
+
+def test_a_policy_that_is_fair_only_by_selecting_the_unqualified_is_named():
+    log = pd.DataFrame({"x": [0, 0, 1, 1, 2, 2] * 100, "g": [*"FMFFMM"] * 100, "s": 1})
+    log["y"] = log.x > 0
+    funnel = Funnel([Stage(["x"], "s", 0.4, 0.25)], "g", "y", tolerance=0.1)
+    assert "below a lottery's" in said(lambda: FairSelector(funnel).fit(log))
+    assert "lottery" not in said(lambda: FairSelector(replace(funnel, tolerance=1)).fit(log))
 
 
 def test_an_outcome_that_never_varies_is_named():
