@@ -147,15 +147,18 @@ def check_funnel_for_fit(log: Log) -> None:
 
 
 def learn(
-    selector: FairSelector, log: Log, weights: Weights, clock: Clock
+    selector: FairSelector, log: Log, weights: Weights, clock: Clock, found: Estimator | None = None
 ) -> tuple[Policy, Solution, Estimator | None]:
-    """Run the selector's method on a prepared log. The stable one hands on its estimates too."""
-    search, found = (selector.effort, _seed(selector.random_state), clock), None
+    """Run the selector's method on a prepared log. The stable one hands on its estimates too.
+
+    Any already `found` from this log and these weights are used again.
+    """
+    search = selector.effort, _seed(selector.random_state), clock
     if selector.method == "paper":
         program = build_program(log, weights, selector.weighting)
         policy, solution = fit_optimum(log, program, selector.solver, *search)
     else:
-        found = Estimator(log, weights)
+        found = found.relimited(log) if found else Estimator(log, weights)
         policy = fit_stable(found, selector.confidence, *search)
         precision, unfairness, *rates = estimates(found, found.selection(policy))
         solution = Solution("feasible", precision, None, unfairness, tuple(rates))

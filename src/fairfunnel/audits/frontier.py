@@ -25,13 +25,14 @@ def frontier(
     with quiet, bar("What fairness costs", folds * len(policies)) as advance:
         for fold, table in enumerate(training_tables(found.log, folds)):
             log, weights = prepare(selector, table)
+            estimates = None
             for tolerance, so_far in policies.items():
                 if len(so_far) == fold:
                     limited = replace(log, funnel=replace(funnel, tolerance=tolerance))
+                    clock = Clock(selector.time_limit)
                     with suppress(NoPolicyError, UndefinedFairnessError):
-                        so_far.append(
-                            learn(selector, limited, weights, Clock(selector.time_limit))[0]
-                        )
+                        policy, _, estimates = learn(selector, limited, weights, clock, estimates)
+                        so_far.append(policy)
                 advance()
     return {
         tolerance: out_of_fold(found, fitted) if len(fitted) == folds else None

@@ -86,7 +86,7 @@ def _proposal(
     page: dict[str, Any], found: Estimator, selector: FairSelector, folds: int
 ) -> dict[str, Any]:
     log, funnel = found.log, found.log.funnel
-    policy = learn(selector, log, found.weights, Clock())[0]
+    policy = learn(selector, log, found.weights, Clock(), found)[0]
     selections = frontier(found, selector, TOLERANCES, folds)
     with warnings.catch_warnings(action="ignore", category=FunnelWarning):
         audits = {t: chosen and tabulate(found, chosen) for t, chosen in selections.items()}

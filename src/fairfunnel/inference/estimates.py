@@ -90,6 +90,12 @@ class Estimator:
         self.silent = np.where(self.silent_from < log.stages, people.weight, 0) * (people.plain > 0)
         self.unseen = people.plain * (log.depth[people.owner] < log.stages)
 
+    def relimited(self, log: Log) -> "Estimator":
+        """The same estimates, for the same log under other tolerances, which they do not use."""
+        other = copy(self)
+        other.log = log
+        return other
+
     def regrouped(self, member: np.ndarray, count: int, notion: Notion) -> "Estimator":
         """The same estimates, for the shares of other subgroups."""
         other = copy(self)
