@@ -43,15 +43,12 @@ def read_history(
         column, due = banded.get(stage.passed, raw[stage.passed]), reached[people.of_row]
         # In a status column every other value is a rejection. Elsewhere a third one is a mistake.
         status = uses[stage.passed] > 1 or bool(funnel.applicant) or stage.passed in banded
+        waits = marks.get(stage.passed)
+        if waits is not None and status and stage.pass_value is not None:
+            # A pass may also mean that the next stage has not decided.
+            waits = waits & ~_is_one_of(column, stage.pass_value, dialect)
         passed = _answers(
-            column,
-            marks.get(stage.passed),
-            stage.pass_value,
-            "pass_value",
-            due,
-            status,
-            funnel,
-            dialect,
+            column, waits, stage.pass_value, "pass_value", due, status, funnel, dialect
         )
         for later in funnel.stages[t + 1 :]:
             if later.passed == stage.passed:  # a status further on implies this one
@@ -110,9 +107,7 @@ def _answers(
     dialect: Dialect,
 ) -> np.ndarray:
     """1 for yes, 0 for no and NaN for neither, in each row."""
-    if undecided is not None:  # a pass may also mean that the next stage has not decided
-        passing = good is not None and setting == "pass_value" and status
-        column = column.mask(undecided & ~(passing & _is_one_of(column, good, dialect)))
+    column = column if undecided is None else column.mask(undecided)
     dialect = _sparing_the_answers(column[due], good, funnel, dialect)
     if good is not None and (status or isinstance(good, tuple)):
         yes = _is_one_of(column, good, dialect, setting)
