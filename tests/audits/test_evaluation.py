@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.dummy import DummyClassifier
 from support import (
@@ -18,13 +19,27 @@ from fairfunnel import FairSelector, Policy, audit, cross_audit, diagnose
 from fairfunnel.errors import FunnelWarning
 from fairfunnel.paper.process import censor
 from fairfunnel.paper.proving import audit_scores, audits
-from fairfunnel.paper.studies import coverage, coverage_summary, true_figures
+from fairfunnel.paper.studies import coverage, true_figures
 from fairfunnel.paper.synthetic import Synthetic
 from fairfunnel.policy import Rule
 
 POLICY = Policy([Rule({"x1": 1.0}, 0.9), Rule({"x1": 0.4, "x2": 1.0}, -2.1)])
 LOOSE = Policy([Rule({"x1": 1.0}, 0.9), Rule({"x1": 0.4, "x2": 1.0}, -0.7)])
 FUNNEL = Synthetic().funnel()
+
+
+def coverage_summary(audits):
+    """Coverage, and the mean width over the narrowest fixed width that would cover 90%."""
+    by_figure = audits.assign(
+        width=audits.high - audits.low, miss=(audits.estimate - audits.truth).abs()
+    ).groupby("figure", sort=False)
+    return pd.DataFrame(
+        {
+            "truth": by_figure.truth.first(),
+            "covered": by_figure.covers.mean(),
+            "width_over_needed": by_figure.width.mean() / (2 * by_figure.miss.quantile(0.9)),
+        }
+    )
 
 
 def test_intervals_cover_without_being_too_wide_when_precision_is_near_one():

@@ -51,20 +51,6 @@ def _audit_one(policy: Policy | None, n: int, seed: int, number: int) -> pd.Data
     return audit(log, Synthetic().funnel(), policy)
 
 
-def coverage_summary(audits: pd.DataFrame) -> pd.DataFrame:
-    """Coverage, and the mean width over the narrowest fixed width that would cover 90%."""
-    by_figure = audits.assign(
-        width=audits.high - audits.low, miss=(audits.estimate - audits.truth).abs()
-    ).groupby("figure", sort=False)
-    return pd.DataFrame(
-        {
-            "truth": by_figure.truth.first(),
-            "covered": by_figure.covers.mean(),
-            "width_over_needed": by_figure.width.mean() / (2 * by_figure.miss.quantile(0.9)),
-        }
-    )
-
-
 def logged_results(process: Synthetic, runs: int, seed: int) -> dict[str, Result]:
     """The old funnel's precision and gap, over simulations as large as the paper's one."""
     seeds = [seed_from("logged", run, seed) for run in range(runs)]
