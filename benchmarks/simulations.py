@@ -9,7 +9,7 @@ import pandas as pd
 
 from fairfunnel import FairSelector, Funnel, NoPolicyError, Policy
 from fairfunnel.audits.evaluation import selected_by, tabulate
-from fairfunnel.inference.estimates import Estimator
+from fairfunnel.estimation.estimates import Estimator
 from fairfunnel.logs.log import as_log
 from fairfunnel.paper.hiring import FUNNEL_FILE, simulate_hiring
 from fairfunnel.paper.parallel import run_all

@@ -12,7 +12,7 @@ from scipy.special import expit
 
 from fairfunnel import FairSelector, Funnel, Stage, program
 from fairfunnel.logs.log import as_log
-from fairfunnel.logs.weights import weigh
+from fairfunnel.estimation.weights import weigh
 from fairfunnel.paper import DATA
 
 ROOT = Path(__file__).parents[1]

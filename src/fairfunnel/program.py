@@ -6,9 +6,9 @@ from ipwmfs.program import Program, Scaling, assemble
 from ipwmfs.weights import stage_weights
 
 from .funnel import Funnel, Notion
-from .logs import subgroups
+from .estimation import subgroups
 from .logs.log import Log
-from .logs.weights import Weights
+from .estimation.weights import Weights
 
 
 def program_of(log: Log, weights: Weights, weighting: str) -> Program:

@@ -23,11 +23,11 @@ from .errors import (
     warn,
 )
 from .funnel import Funnel
-from .inference.estimates import Estimator
-from .inference.measures import measure
-from .inference.overlap import warn_of_unsupported
+from .estimation.estimates import Estimator
+from .estimation.measures import measure
+from .estimation.overlap import warn_of_unsupported
 from .logs.log import Log, as_log, in_canonical_order
-from .logs.weights import Weights, weigh
+from .estimation.weights import Weights, weigh
 from .numerics import SLACK
 from .obstacles import with_tolerance
 from .optimum import SOLVERS, fit_optimum

@@ -8,7 +8,7 @@ from scipy.stats import fisher_exact
 from support import berkeley, passes, random_funnel
 
 from fairfunnel import Funnel, Policy, Stage, impact
-from fairfunnel.audits.summaries import impact_summaries
+from fairfunnel.reporting.summaries import impact_summaries
 from fairfunnel.paper import DATA
 from fairfunnel.policy import Rule
 

@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import approx_fprime
 from support import NOTIONS, random_funnel
 
-from fairfunnel.inference.estimates import Estimator
+from fairfunnel.estimation.estimates import Estimator
 from fairfunnel.logs.log import as_log
 from fairfunnel.stable.objective import Limit, Objective
 

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.stats import fisher_exact
 
 from ..decisions import MISSING
-from ..inference.intervals import lowest_ratio
+from ..estimation.intervals import lowest_ratio
 
 FOUR_FIFTHS = 0.8 - 1e-12  # a ratio of exactly 4/5 is not under it
 CLEAR = 0.05  # an adjusted p-value below this is clear of chance

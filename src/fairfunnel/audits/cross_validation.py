@@ -10,7 +10,7 @@ import pandas as pd
 from sklearn.base import clone
 
 from ..errors import FunnelWarning, check_number, warn
-from ..inference.estimates import Estimator, Selection
+from ..estimation.estimates import Estimator, Selection
 from ..logs.log import Log
 from ..policy import Policy
 from ..progress import bar

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..funnel import Funnel
-from ..inference.overlap import RARE, warn_of_unsupported
+from ..estimation.overlap import RARE, warn_of_unsupported
 from ..logs.log import Log, as_log, in_canonical_order
-from ..logs.propensities import calibration_error, known_at
-from ..logs.weights import Weights, weigh
+from ..estimation.propensities import calibration_error, known_at
+from ..estimation.weights import Weights, weigh
 from ..policy import Policy
 
 
@@ -38,7 +38,7 @@ class Diagnostics:
 
     def plot(self) -> Any:
         """Each stage's overlap and balance, as a figure."""
-        from .figures import diagnostics_figure  # matplotlib is slow to load
+        from ..reporting.figures import diagnostics_figure  # matplotlib is slow to load
 
         return diagnostics_figure(self.overlap, self.balance)
 

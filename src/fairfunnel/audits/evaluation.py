@@ -6,9 +6,9 @@ import pandas as pd
 
 from ..errors import check_number, warn
 from ..funnel import Funnel
-from ..inference.estimates import Estimator, Selection
-from ..inference.measures import measure
-from ..inference.overlap import warn_of_unsupported
+from ..estimation.estimates import Estimator, Selection
+from ..estimation.measures import measure
+from ..estimation.overlap import warn_of_unsupported
 from ..logs.log import as_log
 from ..policy import Policy
 from ..selector import FairSelector

@@ -8,10 +8,10 @@ import pandas as pd
 from ..decisions import MISSING
 from ..errors import check_number, quoted, warn
 from ..funnel import NOTIONS, Funnel
-from ..inference.bounds import group_bounds
-from ..inference.estimates import Estimator, Selection
-from ..inference.intervals import share_limits
-from ..inference.shares import Partition
+from ..estimation.bounds import group_bounds
+from ..estimation.estimates import Estimator, Selection
+from ..estimation.intervals import share_limits
+from ..estimation.shares import Partition
 from ..logs.columns import levels
 from ..logs.log import Log, as_log
 from ..policy import Policy
@@ -19,7 +19,7 @@ from ..tables.cells import Dialect, Labels, fold_header
 from ..tables.frames import find_columns
 from .comparisons import pairs, with_ratios
 from .evaluation import selected_by
-from .findings import findings
+from ..reporting.findings import findings
 
 QUALIFIED = ["qualified_rate", "qualified_low", "qualified_high"]
 _COLUMNS = ["attribute", "group", "stage", "reached", "passed", "rate", "ratio", "low", "high"]

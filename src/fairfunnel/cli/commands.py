@@ -25,10 +25,10 @@ _OPTIMISTIC = "On the log that a policy was fitted to, its figures are optimisti
 
 
 def fit(options: Namespace) -> Result:
-    from ..audits import policy_findings as findings
+    from ..reporting import policy_findings as findings
     from ..audits.evaluation import tabulate
-    from ..audits.summaries import side_by_side
-    from ..inference.estimates import Estimator
+    from ..reporting.summaries import side_by_side
+    from ..estimation.estimates import Estimator
     from ..selector import FairSelector, learn, prepare
 
     check_output(options.out, [options.log, options.spec])
@@ -82,9 +82,9 @@ def audit(options: Namespace) -> Result:
     from ..audits.cross_validation import cross_validate
     from ..audits.diagnostics import diagnose_weighted
     from ..audits.impact import impact_tables
-    from ..audits.policy_findings import sensitivity
-    from ..audits.summaries import impact_summaries, weights_table
-    from ..inference.estimates import Estimator
+    from ..reporting.policy_findings import sensitivity
+    from ..reporting.summaries import impact_summaries, weights_table
+    from ..estimation.estimates import Estimator
     from ..selector import FairSelector
 
     evaluation.check_levels(options.confidence, options.hidden_bias)
@@ -121,7 +121,7 @@ def audit(options: Namespace) -> Result:
 
 
 def report(options: Namespace) -> Result:
-    from ..audits.report import report
+    from ..reporting.report import report
     from ..selector import FairSelector
 
     check_output(options.out, [options.log, options.spec])

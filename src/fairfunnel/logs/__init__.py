@@ -1,1 +1,1 @@
-"""A table checked against a funnel, then encoded and weighted once."""
+"""A table, checked against a funnel and encoded."""

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ..funnel import Funnel
-from ..inference.estimates import Estimator
+from ..estimation.estimates import Estimator
 from ..numerics import one_thread
 from ..obstacles import with_tolerance
 from ..progress import Clock

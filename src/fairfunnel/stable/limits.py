@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..funnel import Funnel
-from ..inference.bounds import group_bounds, rate_bounds
-from ..inference.estimates import Estimator, GroupShares, Selection
-from ..inference.shares import Shares
+from ..estimation.bounds import group_bounds, rate_bounds
+from ..estimation.estimates import Estimator, GroupShares, Selection
+from ..estimation.shares import Shares
 from ..numerics import SLACK
 from ..policy import Policy
 

@@ -1,7 +1,7 @@
 """The stable method from start to end: a policy within the limits, or a refusal."""
 
 from ..errors import listed, warn
-from ..logs.subgroups import require_comparison
+from ..estimation.subgroups import require_comparison
 from ..policy import Policy, split_key
 from .design import check_directions
 from .fit import StableFit

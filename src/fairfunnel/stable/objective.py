@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..inference.estimates import Estimator
-from ..inference.population import Population
+from ..estimation.estimates import Estimator
+from ..estimation.population import Population
 from .smoothing import gradient, smooth
 
 # λ: the points of precision that a point of unfairness beyond the tolerance is worth. A ratio is a

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..funnel import Funnel
-from ..inference.estimates import Estimator
+from ..estimation.estimates import Estimator
 from ..logs.encoding import Encoding
 from ..numerics import SLACK
 from ..policy import AT_LEAST, Policy

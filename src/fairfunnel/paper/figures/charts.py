@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...audits.style import (
+from ...reporting.style import (
     BLUE,
     GREEN,
     GREY,

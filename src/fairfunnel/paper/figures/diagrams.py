@@ -8,7 +8,7 @@ from matplotlib import colormaps
 
 from ipwmfs.rules import Rule, Rules
 
-from ...audits.style import (
+from ...reporting.style import (
     BLUE,
     GREEN,
     GREY,

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ipwmfs.program import Program
 
-from ...audits.style import BLUE, INK, LIGHT, ORANGE, Figure, legend_below, stacked, styled
+from ...reporting.style import BLUE, INK, LIGHT, ORANGE, Figure, legend_below, stacked, styled
 from ..process import MAX_RATES, MIN_RATE, censor
 from ..replication.trials import Trial
 from ..synthetic import Synthetic

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import rc_context
 
-from ...audits.style import BLUE, GREEN, GREY, INK, RED, SKY, Figure, stacked, styled
+from ...reporting.style import BLUE, GREEN, GREY, INK, RED, SKY, Figure, stacked, styled
 from ..replication.example import ten_applicants
 from . import explorer
 

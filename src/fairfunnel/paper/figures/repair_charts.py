@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...audits.style import BLUE, GREY, INK, ORANGE, RED, Figure, legend_below, stacked, styled
+from ...reporting.style import BLUE, GREY, INK, ORANGE, RED, Figure, legend_below, stacked, styled
 from .charts import look_of
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ...audits.style import (
+from ...reporting.style import (
     BLUE,
     GREEN,
     GREY,

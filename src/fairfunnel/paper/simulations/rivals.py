@@ -18,7 +18,7 @@ from ipwmfs.weights import logistic
 from ...errors import UndefinedFairnessError
 from ...funnel import Funnel
 from ...logs.log import as_log
-from ...logs.weights import weigh
+from ...estimation.weights import weigh
 
 Passing = Callable[[pd.DataFrame], np.ndarray]  # each row's chance of passing a rule
 

@@ -13,7 +13,7 @@ import numpy as np
 from ipwmfs.program import ordered_pairs
 
 from ..errors import UndefinedFairnessError, listed, quoted, warn
-from .log import Log
+from ..logs.log import Log
 
 _FEWEST = 10  # applicants in a subgroup that can be compared
 

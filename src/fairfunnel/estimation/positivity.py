@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import printable, quoted
 from ..logs.log import Log
-from ..logs.weights import Weights
+from .weights import Weights
 
 # Passes among as many of the next applicants in line. Where the chance merely dwindles there are a
 # few, and if it were the same on both sides, 20 against none would happen once in a million.

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..errors import warn
 from ..logs.log import Log
-from ..logs.weights import Weights
+from .weights import Weights
 from ..policy import Policy
 
 RARE = 0.05  # a chance of passing below this is "almost never"

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy.optimize import brentq
 
-from ..logs.basis import Basis
-from ..logs.regression import newton_step
+from .basis import Basis
+from .regression import newton_step
 from ..numerics import MOST_FITTED, one_thread
 from .bounds import precision_bounds
 from .estimates import Estimator, Selection

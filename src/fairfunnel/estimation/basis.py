@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..numerics import MOST_FITTED, in_chunks
-from .log import Log
+from ..logs.log import Log
 
 _CENTRES = np.linspace(-2, 2, 5)  # of the radial basis functions, one standard deviation apart
 _WIDEST_BLOCK = 120

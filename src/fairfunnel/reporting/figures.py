@@ -8,11 +8,11 @@ import pandas as pd
 
 from ..decisions import MISSING
 from ..funnel import Funnel, stage_names
-from ..inference.bounds import precision_bounds
-from ..inference.estimates import Estimator, Selection
-from ..inference.measures import interval
-from .comparisons import FOUR_FIFTHS, distinct, rate_text
-from .cross_validation import Point
+from ..estimation.bounds import precision_bounds
+from ..estimation.estimates import Estimator, Selection
+from ..estimation.measures import interval
+from ..audits.comparisons import FOUR_FIFTHS, distinct, rate_text
+from ..audits.cross_validation import Point
 from .style import (
     BLUE,
     GREEN,

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..errors import warn
 from ..funnel import Notion
-from ..logs import subgroups
+from . import subgroups
 from ..logs.log import Log, in_canonical_order
-from ..logs.weights import Weights, weigh
+from .weights import Weights, weigh
 from ..numerics import one_thread
 from ..policy import Policy
 from .population import population

@@ -15,15 +15,15 @@ from matplotlib.figure import Figure
 from sklearn.base import clone
 
 from ..errors import FunnelWarning, NoPolicyError, warn
-from ..inference.estimates import Estimator
+from ..estimation.estimates import Estimator
 from ..logs.log import Log
 from ..progress import Clock, bar
 from ..selector import FairSelector, check_funnel_for_fit, learn
 from . import figures, policy_findings, summaries
-from .cross_validation import Point, cross_validate
-from .diagnostics import diagnose_weighted
-from .evaluation import tabulate
-from .impact import impact_tables
+from ..audits.cross_validation import Point, cross_validate
+from ..audits.diagnostics import diagnose_weighted
+from ..audits.evaluation import tabulate
+from ..audits.impact import impact_tables
 
 TOLERANCES = (0.02, 0.05, 0.1, 0.2, 1.0)
 

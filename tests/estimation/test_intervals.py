@@ -8,7 +8,7 @@ from support import (
 )
 
 from fairfunnel import audit
-from fairfunnel.inference.intervals import lowest_difference, lowest_ratio, share_limits
+from fairfunnel.estimation.intervals import lowest_difference, lowest_ratio, share_limits
 
 
 @pytest.mark.parametrize("yes", [0, 3, 20])

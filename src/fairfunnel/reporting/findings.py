@@ -8,7 +8,7 @@ import pandas as pd
 from ..errors import counted, listed, quoted
 from ..funnel import Funnel, stage_names
 from ..tables.cells import fold, is_a_no
-from .comparisons import (
+from ..audits.comparisons import (
     CLEAR,
     FOUR_FIFTHS,
     distinct,

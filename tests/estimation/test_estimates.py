@@ -20,8 +20,8 @@ from fairfunnel import (
     cross_audit,
     impact,
 )
-from fairfunnel.inference.estimates import Estimator
-from fairfunnel.inference.shares import Shares, shrunk
+from fairfunnel.estimation.estimates import Estimator
+from fairfunnel.estimation.shares import Shares, shrunk
 from fairfunnel.logs.log import as_log
 from fairfunnel.paper.synthetic import Synthetic
 from fairfunnel.policy import Rule

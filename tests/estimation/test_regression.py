@@ -3,7 +3,7 @@ import pytest
 from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 
-from fairfunnel.logs.regression import fit_logistic, newton_step
+from fairfunnel.estimation.regression import fit_logistic, newton_step
 
 
 def sample(n, bend=0.0):

@@ -9,7 +9,7 @@ from sklearn.pipeline import make_pipeline
 from fairfunnel import FairSelector, audit, diagnose
 from fairfunnel.errors import FunnelWarning
 from fairfunnel.logs.log import as_log
-from fairfunnel.logs.weights import weigh
+from fairfunnel.estimation.weights import weigh
 from fairfunnel.paper.synthetic import Synthetic
 
 FUNNEL = Synthetic().funnel()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..logs.basis import LINEAR, Basis
+from .basis import LINEAR, Basis
 from ..logs.log import Log
 from ..numerics import MOST_FITTED
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..errors import printable, quoted
 from ..funnel import Funnel, stage_names
-from .comparisons import (
+from ..audits.comparisons import (
     CLEAR,
     FOUR_FIFTHS,
     distinct,
@@ -16,8 +16,8 @@ from .comparisons import (
     rate_text,
     ratio_text,
 )
-from .cross_validation import Point
-from .diagnostics import Diagnostics
+from ..audits.cross_validation import Point
+from ..audits.diagnostics import Diagnostics
 
 
 def _interval(estimate: float, low: float, high: float, *, digits: int = 3) -> str:

@@ -9,10 +9,10 @@ from scipy.stats import chi2
 
 from ..errors import listed, quoted
 from ..funnel import Funnel, as_words
-from ..inference.estimates import Estimator, Selection
-from ..inference.intervals import lowest_difference
-from ..inference.sensitivity import strongest_feature, tipping_point
-from .comparisons import rate_text
+from ..estimation.estimates import Estimator, Selection
+from ..estimation.intervals import lowest_difference
+from ..estimation.sensitivity import strongest_feature, tipping_point
+from ..audits.comparisons import rate_text
 
 
 def sensitivity(estimator: Estimator, chosen: Selection) -> tuple[dict[str, Any], str]:

@@ -14,7 +14,7 @@ from sklearn.isotonic import IsotonicRegression
 from ..errors import check_choice
 from ..numerics import MOST_FITTED
 from .basis import Basis
-from .log import Log
+from ..logs.log import Log
 from .regression import fit_logistic
 
 MODELS = ("auto", "logistic", "boosting")

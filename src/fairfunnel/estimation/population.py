@@ -16,10 +16,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from ..logs.basis import Basis
+from .basis import Basis
 from ..logs.log import Log
-from ..logs.regression import fit_logistic
-from ..logs.weights import Weights
+from .regression import fit_logistic
+from .weights import Weights
 from ..numerics import MOST_FITTED
 from .imputation import impute
 

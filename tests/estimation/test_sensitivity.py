@@ -9,10 +9,10 @@ from support import (
 
 from fairfunnel import Policy, audit
 from fairfunnel.audits.evaluation import selected_by
-from fairfunnel.inference.estimates import Estimator
-from fairfunnel.inference.sensitivity import strongest_feature, tipping_point
+from fairfunnel.estimation.estimates import Estimator
+from fairfunnel.estimation.sensitivity import strongest_feature, tipping_point
 from fairfunnel.logs.log import as_log
-from fairfunnel.logs.weights import weigh
+from fairfunnel.estimation.weights import weigh
 from fairfunnel.policy import Rule
 
 

@@ -10,7 +10,7 @@ from ipwmfs.weights import fit_propensity
 from ..errors import check_number, counted, warn
 from ..numerics import one_thread
 from . import propensities
-from .log import Log
+from ..logs.log import Log
 
 _LEAST_CHANCE = 1e-100  # keeps a weight, and its square, finite
 

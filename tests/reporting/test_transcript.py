@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fairfunnel.audits.style import panels, styled
+from fairfunnel.reporting.style import panels, styled
 
 X = np.array([1.0, 2.0, 3.0])
 MARKS = {

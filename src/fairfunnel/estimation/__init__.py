@@ -1,0 +1,1 @@
+"""From a log to figures for all applicants: weights, regressions, estimates and their errors."""

@@ -1,1 +1,0 @@
-"""What a log implies about everyone: fitted models, estimates and their errors."""
