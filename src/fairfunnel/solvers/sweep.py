@@ -38,7 +38,17 @@ _PAIRS_PER_STEP = 4_000_000
 _TURN = np.array(
     [[0.8912073600614354, -0.4535961214255773], [0.4535961214255773, 0.8912073600614354]]
 )
-_PRECISION, _RANK, _PIVOT, _ANGLE, _FIRST_RULE, _LOT = range(6)  # what is kept of the best rule
+# The best rule so far, as a record that the kernels can change in place.
+_BEST = np.dtype(
+    [
+        ("precision", float),  # below 0 until there is a feasible rule
+        ("rank", float),  # of equally precise rules, the highest is kept
+        ("scramble", float),  # 0 ranks them by their rate, and a large number at random
+        ("first_rule", int),
+        ("pivot", int),
+        ("angle", float),
+    ]
+)
 
 
 def applies(program: Program) -> bool:
@@ -49,11 +59,13 @@ def applies(program: Program) -> bool:
     return n * n <= _MOST_PAIRS or n * len(_pivots(_plane(program))) <= _MOST_PAIRS
 
 
-def sweep(program: Program, clock: Clock, enough: float = math.inf, lot: float = 0.0) -> Answer:
+def sweep(
+    program: Program, clock: Clock, enough: float = math.inf, scramble: float = 0.0
+) -> Answer:
     """The proven optimum, unless time runs out or a rule with `enough` precision is found.
 
-    Of equally precise rules it takes the one that selects most. A large number as `lot` scrambles
-    their angles into random ranks instead, and so draws one of them.
+    Of equally precise rules it takes the one that selects most. A large number as `scramble`
+    turns their angles into random ranks instead, and so draws one of them.
     """
     points, firsts = _plane(program), first_rules(program)
     pivots, n = _pivots(points), points.shape[1]
@@ -61,18 +73,19 @@ def sweep(program: Program, clock: Clock, enough: float = math.inf, lot: float =
     for row, earlier in zip(allowed, firsts, strict=True):
         if earlier:
             row[:] = program.scores(0, earlier[0])[:n] > 0
-    best = np.append(np.full(5, -1.0), lot)
+    best = np.zeros(1, _BEST)[0]
+    best["precision"], best["scramble"] = -1, scramble
     # Each step spreads its pivots over the whole plane, so that a good rule turns up early.
     steps = 1 + len(pivots) * n // _PAIRS_PER_STEP
     for step in clock.steps(range(steps), "Exact sweep"):
         _turn_about_each(arrays_of(program), points, allowed, pivots[step::steps].copy(), best)
-        if best[_PRECISION] >= enough:
+        if best["precision"] >= enough:
             break
-    proven = not clock.cut_short and best[_PRECISION] < enough
-    if best[_PRECISION] < 0:
+    proven = not clock.cut_short and bool(best["precision"] < enough)
+    if best["precision"] < 0:
         return Answer(None, proven)
-    last = _last_rule(program, points, int(best[_PIVOT]), best[_ANGLE])
-    return Answer([*firsts[int(best[_FIRST_RULE])], last], proven)
+    last = _last_rule(program, points, best["pivot"], best["angle"])
+    return Answer([*firsts[best["first_rule"]], last], proven)
 
 
 def _plane(program: Program) -> np.ndarray:
@@ -127,7 +140,7 @@ def _loosest_cut(program: Arrays, x: np.ndarray, descending: np.ndarray) -> floa
 
 @kernel
 def _turn_about_each(
-    program: Arrays, points: np.ndarray, allowed: np.ndarray, pivots: np.ndarray, best: np.ndarray
+    program: Arrays, points: np.ndarray, allowed: np.ndarray, pivots: np.ndarray, best: np.void
 ) -> None:
     """Turn a line about each pivot, under each first rule, and keep the best rule in `best`."""
     n = points.shape[1]
@@ -145,7 +158,7 @@ def _turn_about_each(
                     program, allowed[first_rule], angles, tallies, head, link, keys, members, best
                 )
                 if angle >= 0:
-                    best[_PIVOT], best[_ANGLE], best[_FIRST_RULE] = pivot, angle, first_rule
+                    best["pivot"], best["angle"], best["first_rule"] = pivot, angle, first_rule
 
 
 @tight
@@ -175,7 +188,7 @@ def _fill_sectors(
         program.subgroup,
         program.share[-1],
     )
-    per_unit, barred = (len(tallies) - 1) / 4, tallies.shape[1] - 1
+    per_unit, rejected_earlier = (len(tallies) - 1) / 4, tallies.shape[1] - 1
     tallies[:] = 0
     head[:] = -1
     for i in range(len(angles)):
@@ -183,13 +196,13 @@ def _fill_sectors(
         tallies[sector, WEIGHT] += weight[i]
         tallies[sector, GOOD] += good[i]
         tallies[sector, np.uint32(SHARES + subgroup[i])] += share[i]
-        tallies[sector, barred] += not allowed[i]
+        tallies[sector, rejected_earlier] += not allowed[i]
         link[i], head[sector] = head[sector], i
 
 
 @inlined
-def _is_better(precision: float, rank: float, best: np.ndarray) -> bool:
-    return precision > best[_PRECISION] or (precision == best[_PRECISION] and rank > best[_RANK])
+def _is_better(precision: float, rank: float, best: np.void) -> bool:
+    return precision > best["precision"] or (precision == best["precision"] and rank > best["rank"])
 
 
 @kernel
@@ -202,7 +215,7 @@ def _turn(
     link: np.ndarray,
     keys: np.ndarray,
     members: np.ndarray,
-    best: np.ndarray,
+    best: np.void,
 ) -> float:
     """Turn through every sector. Returns the angle at which `best` was last improved, or -1.
 
@@ -224,7 +237,7 @@ def _turn(
         if sure[-1] == 0 and sure[WEIGHT] <= high and most >= low:
             good = tally[GOOD] + tallies[opposite, GOOD]
             precision = good / max(sure[WEIGHT] - sure[GOOD] + good, low)
-            if _is_better(precision, 1.0 if best[_LOT] else most, best):
+            if _is_better(precision, 1.0 if best["scramble"] else most, best):
                 n = _crossings(angles, head, link, sector, opposite, keys, members)
                 start, end = 4 * sector / sectors, 4 * (sector + 1) / sectors
                 angle = _cross(program, allowed, tally, keys[:n], members, start, end, best)
@@ -266,7 +279,7 @@ def _cross(
     members: np.ndarray,
     start: float,
     end: float,
-    best: np.ndarray,
+    best: np.void,
 ) -> float:
     """Move the line across one sector, and try the rule in each gap between two crossings."""
     weight, good, subgroup, share = (
@@ -280,9 +293,9 @@ def _cross(
         stop = keys[k] if k < len(keys) else end
         if stop - start > _COLLINEAR and tally[-1] == 0 and tally[WEIGHT] > 0:
             precision, angle = tally[GOOD] / tally[WEIGHT], (start + stop) / 2
-            rank = angle * best[_LOT] % 1 if best[_LOT] else tally[WEIGHT]
+            rank = angle * best["scramble"] % 1 if best["scramble"] else tally[WEIGHT]
             if _is_better(precision, rank, best) and excess(tally, present, limits) <= SLACK:
-                best[_PRECISION], best[_RANK], found = precision, rank, angle
+                best["precision"], best["rank"], found = precision, rank, angle
         if k < len(keys):
             i, sign = (members[k], 1.0) if members[k] >= 0 else (~members[k], -1.0)
             count(tally, sign, weight[i], good[i], subgroup[i], share[i])

@@ -23,7 +23,7 @@ def optimum(program: Program, ties: str, seed: int) -> list[np.ndarray] | None:
         return loosest and widen(program, loosest)
     # Draw an optimal last rule at random, and then choose among the first rules that fit it.
     rng = np.random.default_rng(seed)
-    rules = sweep(program, Clock(), lot=rng.uniform(1e5, 1e6)).rules
+    rules = sweep(program, Clock(), scramble=rng.uniform(1e5, 1e6)).rules
     if rules is None or len(rules) == 1 or program.widths[0] == 0:
         return rules
     firsts, rates = _first_rules(program, program.scores(1, rules[1]) > 0)
