@@ -80,8 +80,8 @@ class Semisynthetic:
         first, second = self.features
         return paper_funnel(first, second, tolerance)
 
-    def sample(self, n: int, seed: int, new: int = 0) -> Sample:
-        """A log of n rows. All the other rows are the new applicants, whatever `new` says."""
+    def sample(self, n: int, seed: int) -> Sample:
+        """A log of n rows. All the other rows are the new applicants."""
         people, (_, second), _ = _simulate(self)
         if n >= len(people):
             raise ValueError(

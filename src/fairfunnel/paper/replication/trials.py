@@ -15,6 +15,7 @@ from ...errors import check_choice
 from ...progress import Clock
 from ..parallel import run_all
 from ..process import MAX_RATES, MIN_RATE, Process, Sample, seed_from
+from ..synthetic import Synthetic
 from .fitting import METHODS, NODE_LIMIT, solve
 from .protocol import FIGURES, POOLS, assess, decisions
 from .ties import TIGHTEST
@@ -55,9 +56,10 @@ class Trial(NamedTuple):
 
     def sample(self) -> Sample:
         """Every method, tolerance and solver meets the same applicants in the same trial."""
-        return self.process.sample(
-            self.n, seed_from(self.process.name, self.n, self.number, self.seed), self.new
-        )
+        seed = seed_from(self.process.name, self.n, self.number, self.seed)
+        if isinstance(self.process, Synthetic):  # a data set is tested on all its other rows
+            return self.process.sample(self.n, seed, self.new)
+        return self.process.sample(self.n, seed)
 
     @property
     def test_seed(self) -> int:
