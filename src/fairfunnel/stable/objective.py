@@ -15,7 +15,7 @@ from scipy import sparse
 
 from ..estimation.estimates import Estimator
 from ..estimation.population import Population
-from .smoothing import gradient, smooth
+from .smoothing import SmoothStage, gradient, smooth
 
 # λ: the points of precision that a point of unfairness beyond the tolerance is worth. A ratio is a
 # gap over a share, so it is on a scale several times as large.
@@ -38,15 +38,15 @@ class Objective:
     """`strictness` is Λ / λ, and also divides the ceiling and the sigmoids' bandwidth."""
 
     def __init__(self, estimator: Estimator, design: np.ndarray) -> None:
-        log, people = estimator.log, estimator.population
+        log, population = estimator.log, estimator.population
         self.pairs, self.relative = estimator.pairs, estimator.notion.relative
-        rows, self.mass = _sample(people, log.group.codes)
-        self.good = self.mass * people.fitted[rows]
-        x = (people.values[rows] - log.encoding.centre) @ design
+        rows, self.mass = _sample(population, log.group.codes)
+        self.good = self.mass * population.fitted[rows]
+        x = (population.values[rows] - log.encoding.centre) @ design
         self.x = np.asfortranarray(x - self.mass @ x)
 
         member, cells = estimator.subgroups
-        within = sparse.csr_array(member[people.applicant[rows]] == np.arange(cells)[:, None])
+        within = sparse.csr_array(member[population.applicant[rows]] == np.arange(cells)[:, None])
         strata = estimator.notion.masses(self.mass, self.good)
         masses = sparse.vstack([within * stratum for stratum in strata]).tocsr()
         self.averaging = sparse.csr_array(masses / (masses.sum(axis=1)[:, None] + 1e-300))
@@ -54,6 +54,7 @@ class Objective:
         # A smoothed share is best at the cube root of the count: here, of the selected per feature.
         selected = min(len(log.depth), len(rows)) * log.funnel.stages[-1].min_rate
         self.bandwidth = (max(1, x.shape[1]) / selected) ** (1 / 3)
+        self.cuts = [0.0] * log.stages  # of the latest call, from which the next is seldom far
 
     def regression(self, width: int) -> np.ndarray:
         """Least-squares weights for the outcome on the first features, scaled to a length of 1."""
@@ -66,7 +67,7 @@ class Objective:
         self, weights: Sequence[np.ndarray], rates: np.ndarray, strictness: float
     ) -> list[np.ndarray]:
         """For each stage, the smoothed share of each subgroup that passes."""
-        stages = smooth(self.x, self.mass, weights, rates, self.bandwidth / strictness)
+        stages = self._smooth(weights, rates, strictness)
         return [self.averaging @ stage.passes for stage in stages]
 
     def __call__(
@@ -77,7 +78,7 @@ class Objective:
         strictness: float,
     ) -> tuple[float, np.ndarray, np.ndarray]:
         """The value, and its slopes in the weights (stage, feature) and in the rates."""
-        stages = smooth(self.x, self.mass, weights, rates, self.bandwidth / strictness)
+        stages = self._smooth(weights, rates, strictness)
         by_passes = np.zeros((len(stages), len(self.x)))
         value, by_passes[-1] = self._precision(stages[-1].passes)
         for t, limit in limits.items():
@@ -86,6 +87,13 @@ class Objective:
             value -= penalty
             by_passes[t] -= by_shares @ self.averaging
         return value, *gradient(self.x, self.mass, stages, by_passes)
+
+    def _smooth(
+        self, weights: Sequence[np.ndarray], rates: np.ndarray, strictness: float
+    ) -> list[SmoothStage]:
+        stages = smooth(self.x, self.mass, weights, rates, self.bandwidth / strictness, self.cuts)
+        self.cuts = [stage.cut for stage in stages]
+        return stages
 
     def _precision(self, selected: np.ndarray) -> tuple[float, np.ndarray]:
         """Σ mass · q · selected / Σ mass · selected, and its slope in each row's selection."""
@@ -124,12 +132,12 @@ def _normal_draws(subgroups: int) -> np.ndarray:
     return np.hstack([normal, -normal])
 
 
-def _sample(people: Population, group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _sample(population: Population, group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Rows, and weights that add up to 1. Of too many, each group keeps as many, by weight."""
-    rows = np.flatnonzero(people.model_weight)
-    weight = people.model_weight[rows]
+    rows = np.flatnonzero(population.model_weight)
+    weight = population.model_weight[rows]
     if len(rows) > _MOST_ROWS:
-        present, group = np.unique(group[people.applicant[rows]], return_inverse=True)
+        present, group = np.unique(group[population.applicant[rows]], return_inverse=True)
         chance = weight * _MOST_ROWS / len(present) / np.bincount(group, weight)[group]
         kept = np.random.default_rng(0).random(len(rows)) < chance
         rows, weight = rows[kept], (weight / np.minimum(chance, 1))[kept]

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 # Added to the scores' deviation, for weights that start at a length of 1. A stage whose weights
 # vanish then fades into a lottery, where it would otherwise jump from one ranking to its reverse.
@@ -20,6 +19,7 @@ class SmoothStage(NamedTuple):
 
     score: np.ndarray
     bandwidth: float
+    cut: float  # in bandwidths
     decision: np.ndarray
     reached: np.ndarray  # the product of the earlier decisions
 
@@ -34,15 +34,19 @@ def smooth(
     weights: Sequence[np.ndarray],
     rates: np.ndarray,
     relative_bandwidth: float,
+    guesses: Sequence[float],
 ) -> list[SmoothStage]:
-    """`x` has centred features, of which each stage's weights use the first. `mass` sums to 1."""
+    """`x` has centred features, of which each stage's weights use the first. `mass` sums to 1.
+
+    The `guesses` of the cuts only save time.
+    """
     stages, reached = [], np.ones(len(x))
-    for rule, rate in zip(weights, rates, strict=True):
+    for rule, rate, guess in zip(weights, rates, guesses, strict=True):
         score = x[:, : len(rule)] @ rule
         # The mean absolute deviation, because outliers would inflate a standard deviation.
         bandwidth = relative_bandwidth * (mass @ np.abs(score) + _LEAST_DEVIATION)
-        decision = _sigmoid_at_rate(score / bandwidth, mass * reached, rate)
-        stages.append(SmoothStage(score, bandwidth, decision, reached))
+        cut, decision = _sigmoid_at_rate(score / bandwidth, mass * reached, rate, guess)
+        stages.append(SmoothStage(score, bandwidth, cut, decision, reached))
         reached = stages[-1].passes
     return stages
 
@@ -57,7 +61,7 @@ def gradient(
     """
     by_weights, by_rates = np.zeros((len(stages), x.shape[1])), np.zeros(len(stages))
     slope = np.zeros(len(x))
-    for t, (score, bandwidth, decision, reached) in reversed(list(enumerate(stages))):
+    for t, (score, bandwidth, _, decision, reached) in reversed(list(enumerate(stages))):
         slope = slope + by_passes[t]
         # The cut-off moves to keep the rate, which takes out the mean slope at the boundary.
         boundary = reached * decision * (1 - decision)
@@ -72,17 +76,21 @@ def gradient(
     return by_weights, by_rates
 
 
-def _sigmoid_at_rate(score: np.ndarray, mass: np.ndarray, rate: float) -> np.ndarray:
-    """sigmoid(score − c), for the c that passes this much mass: Newton's method, in a bracket."""
+def _sigmoid_at_rate(
+    score: np.ndarray, mass: np.ndarray, rate: float, guess: float
+) -> tuple[float, np.ndarray]:
+    """The c that passes this much mass, by Newton's method in a bracket, and sigmoid(score − c)."""
     if rate >= mass.sum() - 1e-9:
-        return np.ones(len(score))
-    low, high, cut = score.min() - 30, score.max() + 30, 0.0
+        return guess, np.ones(len(score))
+    low, high = score.min() - 30, score.max() + 30
+    cut = min(max(guess, low), high)
     for _ in range(100):
-        decision = expit(score - cut)
-        surplus = mass @ decision - rate
-        if abs(surplus) < 1e-12:
-            break
+        with np.errstate(over="ignore"):  # several times as fast as SciPy's expit
+            decision = 1 / (1 + np.exp(cut - score))
+        surplus, slopes = mass @ decision - rate, decision * (1 - decision)
+        step = surplus / (mass @ slopes + 1e-300)
+        if abs(step) < 1e-6:  # so short that the sigmoid is straight
+            return cut + step, decision - step * slopes
         low, high = (cut, high) if surplus > 0 else (low, cut)
-        cut += surplus / (mass @ (decision * (1 - decision)) + 1e-300)
-        cut = cut if low < cut < high else (low + high) / 2
-    return decision
+        cut = cut + step if low < cut + step < high else (low + high) / 2
+    return cut, decision
