@@ -13,6 +13,7 @@ import pandas as pd
 from scipy.special import expit
 
 from fairfunnel import FairSelector, Funnel, NoPolicyError, Policy, Stage, audit
+from fairfunnel.estimation import shares
 from fairfunnel.paper.parallel import run_all
 from fairfunnel.paper.replication.protocol import decisions
 from fairfunnel.paper.simulations.funnels import SIMULATIONS, Simulation, Tables
@@ -125,8 +126,8 @@ class Ablation(NamedTuple):
     replacement: Any
 
 
-def _without_residuals(weight: np.ndarray, residual_weight: np.ndarray) -> np.ndarray:
-    return np.array([0 * weight, weight, 0 * weight])
+def _without_residuals(population: Any, weight: np.ndarray, residual_weight: np.ndarray) -> Any:
+    return shares.qualified(population, weight, 0 * residual_weight)
 
 
 # fmt: off

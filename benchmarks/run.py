@@ -24,6 +24,7 @@ import pandas as pd
 
 from fairfunnel import FairSelector, Funnel, NoPolicyError
 from fairfunnel.errors import FunnelWarning
+from fairfunnel.logs.records import read_records
 from fairfunnel.paper.replication.repairs import repairs_on_real_data
 from fairfunnel.paper.replication.trials import design, run_trials
 from fairfunnel.paper.simulations import long_studies
@@ -31,7 +32,7 @@ from fairfunnel.paper.simulations.funnels import SIMULATIONS
 from fairfunnel.paper.synthetic import Synthetic
 from fairfunnel.program import program_of
 from fairfunnel.progress import Clock
-from fairfunnel.selector import learn, prepare
+from fairfunnel.selector import fit_policy, prepare
 from ipwmfs.rules import NoSolutionError, recount
 from ipwmfs.solvers import LicenceError
 
@@ -56,7 +57,7 @@ def fit(selector: FairSelector, log: pd.DataFrame) -> dict:
     """The steps of `selector.fit`, with a clock that says whether the solver was stopped."""
     clock = Clock(selector.time_limit)
     try:
-        solution = learn(selector, *prepare(selector, log), clock)[1]
+        solution = fit_policy(selector, read_records(log, selector.funnel), clock).solution
         status, precision = solution.status, solution.precision
     except NoPolicyError as error:
         status, precision = "infeasible" if error.proven else "none", None
@@ -67,7 +68,7 @@ def fit(selector: FairSelector, log: pd.DataFrame) -> dict:
 def fit_highs(selector: FairSelector, log: pd.DataFrame, limit: float) -> dict:
     """The same steps as a fit, with the same recount, around the MILP."""
     clock = Clock(limit)
-    program = program_of(*prepare(selector, log), selector.weighting)
+    program = program_of(*prepare(selector, read_records(log, selector.funnel)), selector.weighting)
     answer = highs_milp.solve(program, clock)
     try:
         rules = recount(program, answer)

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from fairfunnel import FairSelector, Funnel, NoPolicyError, Policy
-from fairfunnel.audits.evaluation import selected_by, tabulate
+from fairfunnel.audits.evaluation import selected_by
 from fairfunnel.estimation.estimates import Estimator
-from fairfunnel.logs.log import as_log
+from fairfunnel.estimation.measures import measure
+from fairfunnel.logs.records import read_records
 from fairfunnel.paper.hiring import FUNNEL_FILE, simulate_hiring
 from fairfunnel.paper.parallel import run_all
 from fairfunnel.paper.simulations.funnels import SIMULATIONS
@@ -49,10 +50,10 @@ def audits(
 
 def _audit_one(name: str, biases: tuple[float, ...], seed: int) -> pd.DataFrame:
     simulation = SIMULATIONS[name]
-    log = as_log(simulation.draw(simulation.n, seed)[0], simulation.funnel)
-    estimator = Estimator.of(log)
+    records = read_records(simulation.draw(simulation.n, seed)[0], simulation.funnel)
+    estimator = Estimator.of(records)
     return pd.concat(
-        tabulate(estimator, selected_by(estimator, policy), 0.9, bias)
+        measure(estimator, selected_by(estimator, policy), 0.9, bias)
         .reset_index(names="figure")
         .assign(subject=subject, bias=bias)
         for subject, policy in zip(SUBJECTS, (best_policy(name), None), strict=True)

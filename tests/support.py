@@ -11,8 +11,8 @@ import pandas as pd
 from scipy.special import expit
 
 from fairfunnel import FairSelector, Funnel, Stage, program
-from fairfunnel.logs.log import as_log
 from fairfunnel.estimation.weights import weigh
+from fairfunnel.logs.log import as_log
 from fairfunnel.paper import DATA
 
 ROOT = Path(__file__).parents[1]

@@ -3,8 +3,8 @@ import pytest
 from support import plain_unfairness, program_of, random_funnel
 
 from fairfunnel import FairSelector
-from fairfunnel.logs.log import as_log
 from fairfunnel.estimation.weights import weigh
+from fairfunnel.logs.log import as_log
 from fairfunnel.paper.synthetic import Synthetic
 from fairfunnel.program import unfairness
 from ipwmfs.weights import stage_weights

@@ -4,13 +4,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .audits.diagnostics import diagnose
     from .audits.evaluation import audit, cross_audit
-    from .audits.impact import impact
+    from .diagnostics import diagnose
     from .errors import NoPolicyError
     from .funnel import Funnel, Stage
     from .logs.reading import read_log
     from .policy import Policy
+    from .reporting.impact import impact
     from .selector import FairSelector
 
 __all__ = [
@@ -34,8 +34,8 @@ _HOMES = {
     "Stage": "funnel",
     "audit": "audits.evaluation",
     "cross_audit": "audits.evaluation",
-    "diagnose": "audits.diagnostics",
-    "impact": "audits.impact",
+    "diagnose": "diagnostics",
+    "impact": "reporting.impact",
     "read_log": "logs.reading",
 }
 

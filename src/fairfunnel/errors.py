@@ -1,11 +1,17 @@
 """How the package says no: its error and warning types, and the checks that every input shares."""
 
 import math
+import sys
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
+from functools import wraps
 from importlib import import_module
 from numbers import Real
+from traceback import walk_stack
+from typing import ParamSpec, TypeVar
 
 # Far above real use. Past them the input is a mistake, and is refused before anything is allocated.
 MAX_ROWS = 20_000_000
@@ -15,6 +21,11 @@ MAX_UNPACKED_BYTES = 2_000_000_000
 MAX_LEVELS = 300
 MAX_GROUPS = 100
 MAX_STAGES = 20
+MAX_COUNT = 10**12  # applicants in a table of counts
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+_given: ContextVar[list[str] | None] = ContextVar("warnings given in this call", default=None)
 
 
 class NoPolicyError(Exception):
@@ -40,7 +51,45 @@ class FunnelWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, FunnelWarning, stacklevel=3)
+    """Warn at the line that called into the package, unless this call has said so already."""
+    given = warnings_given()
+    if message in given:
+        return
+    given.append(message)
+    modules = [frame.f_globals.get("__name__", "") for frame, _ in walk_stack(sys._getframe())]
+    ours = [level for level, name in enumerate(modules, 1) if name.split(".")[0] == __package__]
+    warnings.warn(message, FunnelWarning, stacklevel=ours[-1] + 1)
+
+
+def warnings_given() -> list[str]:
+    """The warnings of the current call so far. One that is added to the list is not given again."""
+    given = _given.get()
+    return [] if given is None else given
+
+
+def warns_once(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """For a public function: within one call, each warning appears once."""
+
+    @wraps(function)
+    def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        token = _given.set(warnings_given())
+        try:
+            return function(*args, **kwargs)
+        finally:
+            _given.reset(token)
+
+    return call
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """For work that repeats on parts of a log what has been said of the whole."""
+    token = _given.set(None)
+    try:
+        with warnings.catch_warnings(action="ignore", category=FunnelWarning):
+            yield
+    finally:
+        _given.reset(token)
 
 
 def quoted(text: object) -> str:
@@ -61,7 +110,7 @@ def listed(names: Iterable[object], most: int = 5) -> str:
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * int(number != 1)}"
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
 def suggestion(word: object, choices: Iterable[str]) -> str:

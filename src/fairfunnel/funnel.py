@@ -1,9 +1,9 @@
 """What the user declares: the stages, the columns and the limits."""
 
 import tomllib
-from collections.abc import Callable, Iterable, Mapping, Sequence, Set
-from dataclasses import dataclass, field, fields
-from numbers import Real
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,11 +11,31 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .errors import MAX_STAGES, check_choice, check_number, printable, quoted, suggestion, warn
-from .tables.cells import fold
+from .settings import (
+    Word,
+    Words,
+    as_cut_points,
+    as_direction,
+    as_names,
+    as_replacements,
+    as_values,
+    as_words,
+    by_column,
+    check_name,
+    one_or_more,
+)
 from .tables.files import check_encoding, read_settings
+from .tables.matching import find_name, fold_name, match_values
 
-Word = str | int | float | bool
-Words = Word | Sequence[Word]
+# The keys that give a setting for each of some columns, and what checks such a setting.
+_BY_COLUMN = {
+    "undecided": as_values,
+    "rejected": as_values,
+    "exclude": as_values,
+    "bands": as_cut_points,
+    "better": as_direction,
+    "recode": as_replacements,
+}
 
 
 class Notion(NamedTuple):
@@ -68,11 +88,11 @@ class Stage:
     pass_value: Words | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "features", _names("features", self.features))
-        object.__setattr__(self, "pass_value", _one_or_more("pass_value", self.pass_value))
-        _check_name("passed", self.passed)
+        object.__setattr__(self, "features", as_names("features", self.features))
+        object.__setattr__(self, "pass_value", one_or_more("pass_value", self.pass_value))
+        check_name("passed", self.passed)
         if self.propensity is not None:
-            _check_name("propensity", self.propensity)
+            check_name("propensity", self.propensity)
         if self.tolerance is not None:
             check_number("tolerance", self.tolerance, 0, 1)
         check_number("max_rate", self.max_rate, 0, 1)
@@ -145,7 +165,7 @@ class Funnel:
             raise ValueError('"stages" must be a list of at least one Stage.')
         if len(stages) > MAX_STAGES:
             raise ValueError(f"The funnel has {len(stages)} stages; the limit is {MAX_STAGES}.")
-        groups = _names("group", self.group)
+        groups = as_names("group", self.group)
         if not groups:
             raise ValueError('"group" must name at least one column.')
         if isinstance(self.missing, Mapping):
@@ -156,28 +176,22 @@ class Funnel:
         settings: dict[str, Any] = {
             "stages": stages,
             "group": self.group if isinstance(self.group, str) else groups,
-            "categorical": _names("categorical", self.categorical),
+            "categorical": as_names("categorical", self.categorical),
             "missing": tuple(map(str, missing)),
-            "good_outcome": _one_or_more("good_outcome", self.good_outcome),
+            "good_outcome": one_or_more("good_outcome", self.good_outcome),
         }
         if self.applicant is not None:
-            ids = _names("applicant", self.applicant)
+            ids = as_names("applicant", self.applicant)
             settings["applicant"] = (
                 self.applicant if isinstance(self.applicant, str) else ids or None
             )
-        readers = dict.fromkeys(("undecided", "rejected", "exclude"), _values)
-        for key, read in {
-            **readers,
-            "bands": _cuts,
-            "better": _direction,
-            "recode": _table,
-        }.items():
-            settings[key] = _by_column(key, getattr(self, key), read)
+        for key, read in _BY_COLUMN.items():
+            settings[key] = by_column(key, getattr(self, key), read)
         for key, value in settings.items():
             object.__setattr__(self, key, value)
         for key in ("outcome", "count"):
             if getattr(self, key) is not None:
-                _check_name(key, getattr(self, key))
+                check_name(key, getattr(self, key))
         if self.count and self.applicant:
             raise ValueError(
                 'A row is an event of one "applicant", or has a "count", but not both.'
@@ -217,7 +231,7 @@ class Funnel:
 
     @property
     def applicant_columns(self) -> tuple[str, ...]:
-        return _names("applicant", self.applicant or ())
+        return as_names("applicant", self.applicant or ())
 
     @property
     def feature_columns(self) -> list[str]:
@@ -242,10 +256,9 @@ class Funnel:
         return list(dict.fromkeys(names))
 
     @property
-    def lacks(self) -> str:
-        """The keys without which the log cannot tell who among the rejected was qualified."""
-        needed = {'"outcome"': self.outcome, '"features"': self.feature_columns}
-        return " and ".join(key for key, given in needed.items() if not given)
+    def shows_the_qualified(self) -> bool:
+        """Whether the log can tell who among the rejected was qualified."""
+        return bool(self.outcome and self.feature_columns)
 
     @property
     def tolerances(self) -> list[float]:
@@ -253,12 +266,52 @@ class Funnel:
         own = [1.0 if stage.tolerance is None else float(stage.tolerance) for stage in self.stages]
         return [*own[:-1], min(own[-1], float(self.tolerance))]
 
+    def with_tolerance(self, tolerance: float) -> "Funnel":
+        """The funnel with this limit on its last stage, in place of its own and that stage's."""
+        stages = [*self.stages[:-1], replace(self.stages[-1], tolerance=None)]
+        return replace(self, stages=stages, tolerance=tolerance)
+
+    def respelt(self, headers: Iterable[object]) -> "Funnel":
+        """The funnel with one spelling for each column of a table: the first that it uses."""
+        namesakes = Counter(map(fold_name, set(headers)))
+        first: dict[str, str] = {}
+
+        def spelling(names: Any) -> Any:
+            if names is None:
+                return None
+            if not isinstance(names, str):
+                return tuple(map(spelling, names))
+            if namesakes[fold_name(names)] > 1:  # the table itself tells "x" from "X"
+                return names if names in self.columns else first.get(fold_name(names), names)
+            return first.setdefault(fold_name(names), names)
+
+        for name in self.columns:
+            first.setdefault(fold_name(name), name)
+        keys = "group", "outcome", "control", "applicant", "count", "categorical"
+        changes = {key: spelling(getattr(self, key)) for key in keys}
+        changes["stages"] = tuple(
+            replace(
+                stage,
+                features=spelling(stage.features),
+                passed=spelling(stage.passed),
+                propensity=spelling(stage.propensity),
+            )
+            for stage in self.stages
+        )
+        for key in _BY_COLUMN:
+            if table := getattr(self, key):
+                changes[key] = {spelling(name): value for name, value in table.items()}
+                if len(changes[key]) < len(table):
+                    raise ValueError(f'"{key}" lists a column twice, in two spellings.')
+        changes = {key: value for key, value in changes.items() if value != getattr(self, key)}
+        return replace(self, **changes) if changes else self
+
     def _check_control(self) -> None:
         if (self.fairness == "conditional_parity") != (self.control is not None):
             raise ValueError('"control" and the notion "conditional_parity" go together.')
         if self.control is None:
             return
-        _check_name("control", self.control)
+        check_name("control", self.control)
         if self.control in self.group_columns:
             raise ValueError(f"Column {quoted(self.control)} is both the control and the group.")
         if any(self.control in stage.features for stage in self.stages[1:]):
@@ -290,20 +343,20 @@ class Funnel:
                 raise ValueError(f"Column {quoted(name)} is both {seen[name]} and {role}.")
             seen |= {name: role} if name else {}
         for name in self.categorical:
-            if name not in seen or name in answers:
+            if not find_name(name, seen) or find_name(name, seen) in answers:
                 raise ValueError(
                     f'"categorical" lists {quoted(name)}, which is not a feature, a group or '
                     f"the control.{suggestion(name, features)}"
                 )
         for name in self.better or {}:
-            if name not in features:
+            if not find_name(name, features):
                 raise ValueError(
                     f'"better" lists {quoted(name)}, which is not a feature.'
                     + suggestion(name, features)
                 )
-        cut = {*self.group_columns, self.control, self.outcome, *(s.passed for s in self.stages)}
+        cut = [*self.group_columns, self.control, self.outcome, *(s.passed for s in self.stages)]
         for name in self.bands or {}:
-            if name in features or name not in cut:
+            if find_name(name, features) or not find_name(name, [*filter(None, cut)]):
                 raise ValueError(
                     f'"bands" lists {quoted(name)}, but is for a group, the control, a decision or '
                     "the outcome, and never for a feature."
@@ -323,8 +376,9 @@ class Funnel:
             worded = [s for s in self.stages if s.passed == name and s.pass_value is not None]
             others += [("pass_value", as_words(stage.pass_value)) for stage in worded]
             for key, words in others:
-                if both := [v for v in as_words(values) if fold(v) in map(fold, as_words(words))]:
-                    raise ValueError(f'{quoted(both[0])} is in both "rejected" and "{key}".')
+                if (shared := match_values(as_words(values), as_words(words)) >= 0).any():
+                    both = quoted(as_words(values)[shared.argmax()])
+                    raise ValueError(f'{both} is in both "rejected" and "{key}".')
 
     def _check_rates(self) -> None:
         for late, stage in enumerate(self.stages, 1):
@@ -342,19 +396,6 @@ class Funnel:
                     )
 
 
-def _check_name(setting: str, name: object) -> None:
-    if not isinstance(name, str) or not name.strip():
-        raise ValueError(f'"{setting}" must name a column, not {name!r}.')
-
-
-def _names(setting: str, value: Any) -> tuple[str, ...]:
-    many = isinstance(value, Iterable) and not isinstance(value, str)
-    names = tuple(value) if many else (value,)
-    for name in names:
-        _check_name(setting, name)
-    return names
-
-
 def _check_keys(table: Mapping[str, Any], kind: type, where: str) -> None:
     known = [each.name for each in fields(kind) if each.name != "stages"]
     for key in table:
@@ -364,67 +405,9 @@ def _check_keys(table: Mapping[str, Any], kind: type, where: str) -> None:
         if kind is Stage and key in {each.name for each in fields(Funnel)}:
             hint = " It belongs above the first [[stage]]."
         raise ValueError(f"Unknown key {quoted(key)} {where}.{hint}")
-    hint = " It must come before any heading, such as [recode]." * (kind is Funnel)
+    hint = " It must come before any heading, such as [recode]." if kind is Funnel else ""
     if (required := "passed" if kind is Stage else "group") not in table:
         raise ValueError(f'The key "{required}" is missing {where}.{hint}')
-
-
-def as_words(value: Any) -> tuple[Word, ...]:
-    many = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
-    return tuple(value) if many else (value,)
-
-
-def _one_or_more(setting: str, value: Any) -> Any:
-    words = as_words(value)
-    if value is not None and not (words and all(np.isscalar(word) for word in words)):
-        raise ValueError(f'"{setting}" must be a word or a list of words, not {value!r}.')
-    return value if value is None or np.isscalar(value) else words
-
-
-def _by_column(key: str, table: Any, read: Callable[[str, Any], Any]) -> dict[str, Any] | None:
-    if table is None:
-        return None
-    if not isinstance(table, Mapping):
-        raise ValueError(f'"{key}" must name columns, as in {key} = {{ Name = ... }}.')
-    return {name: read(key, table[name]) for name in _names(key, list(table))}
-
-
-def _values(key: str, value: Any) -> tuple[Word, ...]:
-    if not all(word is None or np.isscalar(word) for word in as_words(value)):
-        raise ValueError(f'"{key}" needs a list of values for each column, not {value!r}.')
-    return as_words(value)
-
-
-def _table(key: str, table: Any) -> dict[str, Word]:
-    if not isinstance(table, Mapping) or not all(isinstance(v, Word) for v in table.values()):
-        raise ValueError(
-            f'"{key}" needs a table for each column, as in {{ 1 = "men", 3 = "" }}, not {table!r}. '
-            "A key with a point in it needs quotes."
-        )
-    if len(set(map(fold, table))) < len(table):
-        raise ValueError(f'"{key}" lists a value twice in {table!r}.')
-    return {str(old).strip(): new for old, new in table.items()}
-
-
-def _cuts(key: str, value: Any) -> tuple[Any, ...]:
-    cuts: tuple[Any, ...] = as_words(value)
-    numbers = all(isinstance(cut, Real) and np.isfinite(float(cut)) for cut in cuts)
-    if not cuts or not numbers or (np.diff(cuts) <= 0).any():
-        raise ValueError(f'"{key}" needs numbers in rising order, not {value!r}.')
-    return cuts
-
-
-def _direction(key: str, value: Any) -> Any:
-    if isinstance(value, str) and value.strip().lower() in ("higher", "lower"):
-        return value.strip().lower()
-    levels = as_words(value)
-    if len(levels) < 2 or isinstance(value, Set) or not all(map(np.isscalar, levels)):
-        raise ValueError(
-            f'"{key}" needs "higher", "lower", or levels from worst to best, not {value!r}.'
-        )
-    if len(set(map(fold, levels))) < len(levels):
-        raise ValueError(f'"{key}" lists a level twice in {value!r}.')
-    return levels
 
 
 def stage_names(funnel: Funnel) -> list[str]:

@@ -31,7 +31,7 @@ def explain(
         else "No policy was found within the limits."
     )
     attempts = _ATTEMPTS
-    strictest, unfair = min(funnel.tolerances), with_tolerance(funnel, 1.0)
+    strictest, unfair = min(funnel.tolerances), with_least_tolerance(funnel, 1.0)
     if strictest < 1:
         attempts -= 1
         if (works := attempt(unfair)) is not None:
@@ -43,7 +43,7 @@ def explain(
                 proven,
                 tolerance if tolerance < 1 else None,
             )
-    anyway = ", whatever the tolerance" * (strictest < 1)
+    anyway = ", whatever the tolerance" if strictest < 1 else ""
     lifted = dict(_without_each_rate(unfair))
     for rate, looser in list(lifted.items())[:attempts]:
         if clock.remaining and attempt(looser) is not None:
@@ -59,7 +59,7 @@ def _without_each_rate(funnel: Funnel) -> Iterator[tuple[str, Funnel]]:
     """Each rate that the user set, from the last stage back, and the funnel without it."""
     for t, stage in reversed(list(enumerate(funnel.stages))):
         # The last stage cannot do without a lowest rate, so that one is cut to a tenth.
-        least = stage.min_rate / 10 * (stage is funnel.stages[-1])
+        least = stage.min_rate / 10 if stage is funnel.stages[-1] else 0.0
         for name, looser in (
             ("max_rate", replace(stage, max_rate=1.0)),
             ("min_rate", replace(stage, min_rate=least)),
@@ -70,7 +70,7 @@ def _without_each_rate(funnel: Funnel) -> Iterator[tuple[str, Funnel]]:
                 yield rate, replace(funnel, stages=stages)
 
 
-def with_tolerance(funnel: Funnel, least: float) -> Funnel:
+def with_least_tolerance(funnel: Funnel, least: float) -> Funnel:
     """The funnel with every tolerance raised to at least this."""
     stages = [
         stage if stage.tolerance is None else replace(stage, tolerance=max(stage.tolerance, least))
@@ -87,7 +87,7 @@ def _smallest_tolerance(
     for _ in range(tries):
         middle = _rounded_up(guess or (fails + works) / 2)
         if middle < works and clock.remaining:
-            result = attempt(with_tolerance(funnel, middle))
+            result = attempt(with_least_tolerance(funnel, middle))
             if result is not None and guess:
                 return middle
             fails, works = (middle, works) if result is None else (fails, _rounded_up(result))

@@ -9,6 +9,7 @@ from .errors import NoPolicyError, require_mosek, warn
 from .funnel import Funnel
 from .logs.log import Log
 from .obstacles import explain
+from .policies import scoring
 from .policy import Policy
 from .program import limits_of, unfairness
 from .progress import Clock, bar
@@ -28,7 +29,7 @@ def fit_optimum(
     policy = log.encoding.policy(rules, log.funnel)
 
     # Every figure is recounted from the policy as the user gets it, in the data's own units.
-    passes = log.encoding.passes(policy, log.values)
+    passes = scoring.passes(policy, log.encoding.decode(log.values))
     decisions = [passes[t, program.order[:rows]] for t, rows in enumerate(program.rows)]
     if not program.allows(decisions):
         raise NoPolicyError(f"The rules from solver {solver!r} break a limit on a recount.")

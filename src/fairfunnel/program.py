@@ -5,10 +5,10 @@ import numpy as np
 from ipwmfs.program import Program, Scaling, assemble
 from ipwmfs.weights import stage_weights
 
-from .funnel import Funnel, Notion
 from .estimation import subgroups
-from .logs.log import Log
 from .estimation.weights import Weights
+from .funnel import Funnel, Notion
+from .logs.log import Log
 
 
 def program_of(log: Log, weights: Weights, weighting: str) -> Program:

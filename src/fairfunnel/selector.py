@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import groupby
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,15 +22,16 @@ from .errors import (
     quoted,
     require_mosek,
     warn,
+    warns_once,
 )
-from .funnel import Funnel
 from .estimation.estimates import Estimator
-from .estimation.measures import measure
-from .estimation.overlap import warn_of_unsupported
-from .logs.log import Log, as_log, in_canonical_order
+from .estimation.gain import Comparison, compare_on_own_log
+from .estimation.positivity import warn_of_unsupported
 from .estimation.weights import Weights, weigh
-from .numerics import SLACK
-from .obstacles import with_tolerance
+from .funnel import Funnel
+from .logs.log import Log, encode, in_canonical_order
+from .logs.records import Records, read_records
+from .obstacles import with_least_tolerance
 from .optimum import SOLVERS, fit_optimum
 from .policy import Policy
 from .program import program_of
@@ -102,15 +104,19 @@ class FairSelector(BaseEstimator):
         self.confidence = confidence
         self.scorecard = scorecard
 
+    @warns_once
     def fit(self, log: pd.DataFrame, y: None = None) -> "FairSelector":
         """Learn a policy from a log. `y` is ignored, because the log holds the outcome.
+
+        The default method warns unless the policy is clearly better than the existing one and than
+        a lottery. The paper's method runs no audit, so check its policy with :func:`audit`.
 
         Raises:
             ValueError: An option, the funnel or the log cannot be right.
             NoPolicyError: No policy meets the limits, or none was found.
         """
-        clock = Clock(self.time_limit)
-        self.policy_, self.solution_, _ = learn(self, *prepare(self, log), clock)
+        fitted = fit_policy(self, read_records(log, self.funnel), Clock(self.time_limit))
+        self.policy_, self.solution_ = fitted.policy, fitted.solution
         return self
 
     def predict(self, applicants: pd.DataFrame) -> np.ndarray:
@@ -118,6 +124,7 @@ class FairSelector(BaseEstimator):
         check_is_fitted(self)
         return self.policy_.predict(applicants)
 
+    @warns_once
     def conic_model(self, log: pd.DataFrame) -> Any:
         """The theorem for this log as a ``mosek.fusion.Model``. Building it needs no licence.
 
@@ -128,15 +135,44 @@ class FairSelector(BaseEstimator):
 
         as_paper = clone(self).set_params(method="paper", confidence=None)
         _check_options(self)
-        return conic_model(program_of(*prepare(as_paper, log), self.weighting))
+        prepared = prepare(as_paper, read_records(log, self.funnel))
+        return conic_model(program_of(*prepared, self.weighting))
 
 
-def prepare(selector: FairSelector, table: pd.DataFrame | Log) -> tuple[Log, Weights]:
-    """Check the options and the table, then encode and weight it."""
+class Fit(NamedTuple):
+    policy: Policy
+    solution: Solution
+    # The default method's own estimates. The paper's method makes none.
+    estimator: Estimator | None = None
+    comparison: Comparison | None = None
+
+
+def fit_policy(selector: FairSelector, records: Records, clock: Clock) -> Fit:
+    """The whole of a fit, with its warnings, for `FairSelector.fit` and for the command."""
+    log, weights = prepare(selector, records)
+    if selector.method == "paper":
+        if log.funnel.better:
+            warn('method="paper" ignores "better", so its rules may go against those directions.')
+        fitted = Fit(*_optimum(selector, log, weights, clock))
+        warn_of_unsupported(log, weights, fitted.policy)
+    else:
+        estimator = Estimator(log, weights)
+        policy = default_policy(selector, estimator, clock)
+        comparison = compare_on_own_log(estimator, policy)
+        precision, unfairness, *rates = comparison.new.estimate.tolist()
+        solution = Solution("feasible", precision, None, unfairness, tuple(rates))
+        fitted = Fit(policy, solution, estimator, comparison)
+    solution = replace(fitted.solution, seconds=clock.elapsed, clipped=weights.clipped_applicants)
+    return fitted._replace(solution=solution)
+
+
+def prepare(selector: FairSelector, records: Records) -> tuple[Log, Weights]:
+    """Check the options and the funnel, then encode and weight the records."""
     _check_options(selector)
-    log = table if isinstance(table, Log) else as_log(table, selector.funnel)
-    check_funnel_for_fit(log)
-    log = in_canonical_order(log)
+    log = in_canonical_order(encode(records))
+    if reason := why_no_fit(log):
+        raise ValueError(reason)
+    warn_of_constant_outcome(log)
     # No-IPW uses no propensities, but the warning about overlap still does.
     as_published = selector.method == "paper"
     return log, weigh(
@@ -144,85 +180,67 @@ def prepare(selector: FairSelector, table: pd.DataFrame | Log) -> tuple[Log, Wei
     )
 
 
-def check_funnel_for_fit(log: Log) -> None:
+def why_no_fit(log: Log) -> str | None:
+    """What the funnel would need for a policy to be fitted, if anything."""
     funnel, first = log.funnel, log.funnel.stages[0]
     if not (funnel.outcome and first.features):
-        raise ValueError(
+        return (
             'To learn a policy, the funnel needs an "outcome", and "features" for its first stage.'
         )
     if funnel.stages[-1].min_rate == 0:
-        raise ValueError(
+        return (
             'The last stage needs a "min_rate" above 0, or the most precise policy would '
             "select a single applicant."
         )
     if not log.encoding.widths[0] and first.max_rate < 1:
-        raise ValueError(
+        return (
             f"Column {listed(first.features)} is the same for every applicant, so no rule can "
             'keep the first stage within its "max_rate".'
         )
-    if np.ptp(log.outcome[log.labelled]) == 0:
+    return None
+
+
+def warn_of_constant_outcome(log: Log) -> None:
+    if len(np.unique(log.outcome[log.labelled])) == 1:
         warn(
-            f"Column {quoted(funnel.outcome)} is the same for everyone who has an outcome, so "
+            f"Column {quoted(log.funnel.outcome)} is the same for everyone who has an outcome, so "
             "there is nothing to learn from. The rules only keep the limits."
         )
 
 
-def learn(
-    selector: FairSelector,
-    log: Log,
-    weights: Weights,
-    clock: Clock,
-    estimator: Estimator | None = None,
-) -> tuple[Policy, Solution, Estimator | None]:
-    """Run the selector's method on a prepared log. The stable one hands on its estimator too.
-
-    One that was already built from this log and these weights is used again.
-    """
-    if selector.method == "paper":
-        if log.funnel.better:
-            warn('method="paper" ignores "better", so its rules may go against those directions.')
-        policy, solution = _optimum(selector, log, weights, clock)
-    else:
-        estimator = estimator or Estimator(log, weights)
-        policy = stable_policy(_stable(selector, estimator, clock))
-        rows = measure(estimator, estimator.selection(policy), 0.9)[0]
-        precision, unfairness, *rates = (estimate for estimate, _, _ in rows.values())
-        solution = Solution("feasible", precision, None, unfairness, tuple(rates))
-        lottery = estimator.lottery_precision()
-        if precision < lottery - SLACK and (log.outcome == 1).any():
-            warn(
-                f"The policy's precision, {precision:.3f}, is below a lottery's, {lottery:.3f}. "
-                'A tight tolerance can force that, and so can a wrong direction in "better".'
-            )
-    warn_of_unsupported(log, weights, policy)
-    return policy, replace(solution, seconds=clock.elapsed, clipped=weights.touched), estimator
+def default_policy(selector: FairSelector, estimator: Estimator, clock: Clock) -> Policy:
+    return stable_policy(_stable(selector, estimator, estimator.log.funnel, clock))
 
 
 def nearest_policies(
-    selector: FairSelector, table: pd.DataFrame, funnels: Iterable[Funnel]
+    selector: FairSelector, records: Records, funnels: Iterable[Funnel]
 ) -> list[tuple[Policy, bool]]:
-    """For funnels that differ in their tolerance: the nearest policy, and whether it is within."""
-    (log, weights), limit = prepare(selector, table), selector.time_limit
-    if selector.method == "stable":
-        fit = _stable(selector, Estimator(log, weights), Clock(limit))
-        return [(result.policy, result.holds) for result in map(fit.nearest, funnels)]
-
-    def optimum(funnel: Funnel) -> Policy:
-        return _optimum(selector, replace(log, funnel=funnel), weights, Clock(limit))[0]
-
-    policies = []
-    for funnel in funnels:
-        try:
-            policies.append((optimum(funnel), True))
-        except (NoPolicyError, UndefinedFairnessError) as error:
-            works = getattr(error, "tolerance", None) or 1.0
-            policies.append((optimum(with_tolerance(funnel, works)), False))
+    """For funnels that differ in `tolerance` or `better`: the nearest policy, and if it holds."""
+    (log, weights), limit = prepare(selector, records), selector.time_limit
+    if selector.method == "paper":
+        return [_nearest_optimum(selector, replace(log, funnel=each), weights) for each in funnels]
+    estimator, clock, policies = Estimator(log, weights), Clock(limit), []
+    for _, alike in groupby(funnels, lambda funnel: funnel.better):
+        first, *others = alike
+        fit = _stable(selector, estimator, first, clock)
+        policies += [(each.policy, each.holds) for each in map(fit.nearest, [first, *others])]
     return policies
 
 
-def _stable(selector: FairSelector, estimator: Estimator, clock: Clock) -> StableFit:
+def _nearest_optimum(selector: FairSelector, log: Log, weights: Weights) -> tuple[Policy, bool]:
+    try:
+        return _optimum(selector, log, weights, Clock(selector.time_limit))[0], True
+    except (NoPolicyError, UndefinedFairnessError) as error:
+        works = getattr(error, "tolerance", None) or 1.0
+        looser = replace(log, funnel=with_least_tolerance(log.funnel, works))
+        return _optimum(selector, looser, weights, Clock(selector.time_limit))[0], False
+
+
+def _stable(
+    selector: FairSelector, estimator: Estimator, funnel: Funnel, clock: Clock
+) -> StableFit:
     options = selector.scorecard, selector.confidence, selector.effort
-    return StableFit(estimator, selector.funnel.better or {}, *options, clock)
+    return StableFit(estimator, funnel.better or {}, *options, clock)
 
 
 def _optimum(

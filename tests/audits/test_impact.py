@@ -8,9 +8,9 @@ from scipy.stats import fisher_exact
 from support import berkeley, passes, random_funnel
 
 from fairfunnel import Funnel, Policy, Stage, impact
-from fairfunnel.reporting.summaries import impact_summaries
 from fairfunnel.paper import DATA
 from fairfunnel.policy import Rule
+from fairfunnel.reporting.summaries import impact_summaries
 
 
 def test_rates_and_ratios_are_fairlearns():

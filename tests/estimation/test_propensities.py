@@ -90,7 +90,7 @@ def test_one_tiny_propensity_is_capped_and_reported():
     table, truth = audit(logged(people), funnel), np.ptp(people[people.good].groupby("g").s.mean())
     assert table.low["unfairness"] <= truth <= table.high["unfairness"] < 0.2
     assert table.attrs["clipped"] == 1
-    assert "of 1 applicant were capped" in said(lambda: audit(logged(people), funnel))
+    assert "of 1 applicant were clipped" in said(lambda: audit(logged(people), funnel))
     assert "A few rows carry" in said(lambda: audit(logged(people), funnel, max_weight=1000))
     assert "A few rows carry" not in said(lambda: audit(logged(people), funnel))
 

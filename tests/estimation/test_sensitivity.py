@@ -11,8 +11,8 @@ from fairfunnel import Policy, audit
 from fairfunnel.audits.evaluation import selected_by
 from fairfunnel.estimation.estimates import Estimator
 from fairfunnel.estimation.sensitivity import strongest_feature, tipping_point
-from fairfunnel.logs.log import as_log
 from fairfunnel.estimation.weights import weigh
+from fairfunnel.logs.log import as_log
 from fairfunnel.policy import Rule
 
 

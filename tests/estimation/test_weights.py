@@ -8,8 +8,8 @@ from sklearn.pipeline import make_pipeline
 
 from fairfunnel import FairSelector, audit, diagnose
 from fairfunnel.errors import FunnelWarning
-from fairfunnel.logs.log import as_log
 from fairfunnel.estimation.weights import weigh
+from fairfunnel.logs.log import as_log
 from fairfunnel.paper.synthetic import Synthetic
 
 FUNNEL = Synthetic().funnel()

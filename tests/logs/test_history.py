@@ -28,7 +28,7 @@ def test_a_tracking_systems_export_gives_the_right_counts_in_any_order(suffix, t
 def test_a_misspelt_status_shows():
     events = pd.read_csv(EXPORT).replace("Withdrew", "Withdrawn")
     assert 'never holds "Withdrew"' in said(lambda: as_log(events, FUNNEL))
-    account = as_log(events, FUNNEL).history.account
+    account = as_log(events, FUNNEL).source.account
     assert account[0].startswith("1,696 rows are 900 applicants")
     assert '"Withdrawn"' in account[1].split("Decided")[1]
 
@@ -63,7 +63,7 @@ def test_a_status_further_on_implies_the_earlier_ones_and_may_itself_be_undecide
     events["status"] = ["Hired", "Interview", "Withdrew", "Interview", "Applied"]
     stages = [Stage(passed="status", pass_value=word) for word in ("Interview", "Hired")]
     funnel = Funnel(stages, "g", applicant="id", undecided={"status": "withdrew"})
-    history = as_log(events, funnel).history
+    history = as_log(events, funnel)
     assert (history.depth.tolist(), history.undecided.tolist()) == ([2, 1, 1, 0], [0, 1, 0, 0])
 
 
@@ -162,7 +162,7 @@ def check_paths(paths, columns, stages, undecided):
         for event in path.split()
     ]
     events = pd.DataFrame(rows, columns=["id", "g", *columns]).sample(frac=1, random_state=0)
-    history = as_log(events, Funnel(stages, "g", applicant="id", undecided=undecided)).history
+    history = as_log(events, Funnel(stages, "g", applicant="id", undecided=undecided))
     assert [*zip(history.depth, history.undecided, strict=True)] == [paths[p][1:] for p in each]
 
 
@@ -203,7 +203,7 @@ def test_a_log_in_which_nobody_counts_as_rejected_says_so():
 def test_a_mark_in_a_later_stages_column_leaves_an_earlier_rejection_alone(mark):
     log = pd.DataFrame({"g": [*"FMFM"], "s1": [0, 1, 1, 1], "s2": [mark, mark, "no", "no"]})
     funnel = Funnel([Stage(passed="s1"), Stage(passed="s2")], "g", undecided={"s2": [mark]})
-    assert as_log(log, funnel).history.undecided.tolist() == [0, 1, 0, 0]
+    assert as_log(log, funnel).undecided.tolist() == [0, 1, 0, 0]
     assert audit(log, replace(funnel, fairness="disparate_impact")).estimate["rate_2"] == 0
 
 
@@ -217,5 +217,5 @@ def test_undecided_values_are_neither_banded_nor_bad_outcomes(mark, tmp_path):
     stage = Stage(passed="mark", pass_value="50 and over")
     funnel = Funnel([stage], "g", "y", good_outcome=["A"], **options)
     found = as_log(read_log(tmp_path / "log.csv", funnel), funnel)
-    assert found.history.undecided.tolist() == [1, 0, 0, 0]
+    assert found.undecided.tolist() == [1, 0, 0, 0]
     np.testing.assert_array_equal(found.outcome[2:], [1, np.nan])

@@ -6,7 +6,7 @@ import pytest
 
 from fairfunnel import FairSelector, Stage, audit, read_log
 from fairfunnel.errors import FunnelWarning
-from fairfunnel.logs import log as log_module
+from fairfunnel.logs import records
 from fairfunnel.logs.log import as_log
 from fairfunnel.paper.synthetic import Synthetic
 
@@ -69,7 +69,7 @@ def test_the_limits_on_rows_and_encoded_features(log, monkeypatch):
     funnel = replace(FUNNEL, stages=[Stage(list(wide), "s1"), FUNNEL.stages[1]])
     with pytest.raises(ValueError, match="1,041 encoded features"):
         as_log(log.assign(**wide), funnel)
-    monkeypatch.setattr(log_module, "MAX_ROWS", 599)
+    monkeypatch.setattr(records, "MAX_ROWS", 599)
     with pytest.raises(ValueError, match="600 rows"):
         as_log(log, FUNNEL)
 

@@ -1,1 +1,1 @@
-"""Audits and diagnostics of a funnel or a policy, and their figures."""
+"""Audits and diagnostics of a funnel or a policy, as numbers."""

@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import fisher_exact
+from scipy.stats import chi2_contingency, fisher_exact
 
-from ..decisions import MISSING
 from ..estimation.intervals import lowest_ratio
+from ..policies.rules import MISSING
 
 FOUR_FIFTHS = 0.8 - 1e-12  # a ratio of exactly 4/5 is not under it
 CLEAR = 0.05  # an adjusted p-value below this is clear of chance
+_MOST_EXACT = 10**8  # applicants. With more, SciPy's exact test is slow, and then overflows.
 _SMALL = 0.02  # of applicants: a smaller group is the reference only if no larger one has a pass
 
 
@@ -41,7 +42,10 @@ def with_ratios(rows: pd.DataFrame) -> pd.DataFrame:
 
 def p_value(one: Any, other: Any) -> float:
     """Fisher's exact test, two-sided."""
-    return fisher_exact([[row.passed, row.reached - row.passed] for row in (one, other)]).pvalue
+    cells = np.array([[row.passed, row.reached - row.passed] for row in (one, other)])
+    if cells.sum() > _MOST_EXACT:
+        return chi2_contingency(cells * 1.0).pvalue if cells.sum(axis=0).all() else 1.0
+    return fisher_exact(cells).pvalue
 
 
 def distinct(table: pd.DataFrame) -> pd.DataFrame:
@@ -62,20 +66,3 @@ def pairs(table: pd.DataFrame) -> int:
 
 def is_reference(row: Any) -> bool:
     return row.ratio == row.low == row.high == 1
-
-
-def ratio_text(ratio: float) -> str:
-    """Two decimals, or as many more as keep it from rounding up to four-fifths or to 1."""
-    for digits in range(2, 12):
-        shown = round(ratio, digits)
-        if (shown < FOUR_FIFTHS, shown < 1) == (ratio < FOUR_FIFTHS, ratio < 1 - 1e-12):
-            break
-    return f"{ratio:.{digits}f}"
-
-
-def rate_text(rate: float) -> str:
-    return "–" if pd.isna(rate) else f"{100 * rate:.2g}%" if 0 < rate < 0.01 else f"{rate:.1%}"
-
-
-def people_text(shortfall: float) -> str:
-    return f"{shortfall:,.0f}" if shortfall >= 0.95 or not shortfall else f"{shortfall:.1g}"

@@ -1,20 +1,18 @@
 """Cross-validation: each applicant meets a policy that was fitted without their fold."""
 
-import warnings
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
-from sklearn.base import clone
 
-from ..errors import FunnelWarning, check_number, warn
+from ..errors import check_number, silenced, warn
 from ..estimation.estimates import Estimator, Selection
+from ..funnel import Funnel
 from ..logs.log import Log
+from ..policies import scoring
 from ..policy import Policy
 from ..progress import bar
-from ..selector import FairSelector, nearest_policies
+from ..selector import FairSelector, nearest_policies, why_no_fit
 from ..stable.design import check_directions
 
 
@@ -23,39 +21,28 @@ class CrossValidated(NamedTuple):
     missed: int  # the folds in which no policy met the limits, so that the nearest stood in
 
 
-class Point(NamedTuple):
-    """Of a frontier."""
-
-    rules: str
-    tolerance: float
-    audit: pd.DataFrame
-    missed: int
-
-
 def cross_validate(
-    estimator: Estimator, selector: FairSelector, folds: int, tolerances: Iterable[float] = ()
-) -> dict[float, CrossValidated]:
-    """For the funnel's own tolerance, and for any others."""
-    log, own = estimator.log, estimator.log.funnel.tolerance
-    check_number("folds", folds, 2, len(log.depth))
+    estimator: Estimator, selector: FairSelector, folds: int, variants: Sequence[Funnel] = ()
+) -> list[CrossValidated]:
+    """For the log's own funnel, and then for variants with another `tolerance` or `better`."""
+    log = estimator.log
+    if reason := why_no_fit(log):
+        raise ValueError(reason)
+    check_number("folds", folds, 2, log.size)
     if selector.method == "stable":  # on the whole log, since a fold may lack a rare level
-        check_directions(log.encoding, selector.funnel.better or {})
-    fold = _folds(log, int(folds))
-    plain = replace(log.funnel, recode=None, exclude=None, count=None)  # the log has had them
-    selector = clone(selector).set_params(funnel=replace(plain, better=selector.funnel.better))
-    funnels = {eta: replace(plain, tolerance=eta) for eta in sorted({own, *tolerances})}
-    fits = []  # fold, tolerance
-    quiet = warnings.catch_warnings(action="ignore", category=FunnelWarning)  # said once already
-    with quiet, bar("Cross-validation", int(folds)) as advance:
+        check_directions(log.encoding, log.funnel.better or {})
+    fold = _deal(log, int(folds))
+    fits = []  # fold, funnel
+    with silenced(), bar("Cross-validation", int(folds)) as advance:
         for left_out in range(int(folds)):
-            table = log.table[fold[log.applicants.of_row] != left_out]
-            fits.append(nearest_policies(selector, table, funnels.values()))
+            others = log.take(np.flatnonzero(fold != left_out))
+            fits.append(nearest_policies(selector, others, [log.funnel, *variants]))
             advance()
-    results = {}
-    for eta, fitted in zip(funnels, zip(*fits, strict=True), strict=True):
-        policies, holds = zip(*fitted, strict=True)
-        results[eta] = CrossValidated(_selection(estimator, fold, policies), holds.count(False))
-    if missed := results[own].missed:
+    results = []
+    for by_fold in zip(*fits, strict=True):
+        policies, holds = zip(*by_fold, strict=True)
+        results.append(CrossValidated(_selection(estimator, fold, policies), holds.count(False)))
+    if missed := results[0].missed:
         warn(
             f"In {missed} of {int(folds)} folds no policy met the limits, so the nearest policy "
             "was used there. The cross-validated figures may break a limit for that reason."
@@ -63,17 +50,17 @@ def cross_validate(
     return results
 
 
-def _folds(log: Log, count: int) -> np.ndarray:
+def _deal(log: Log, folds: int) -> np.ndarray:
     """Dealing out the sorted applicants gives each fold its share of every group and outcome."""
     shuffled = np.random.default_rng(0).random(len(log.depth))
-    return np.argsort(np.lexsort((shuffled, log.outcome, log.depth, log.group.codes))) % count
+    return np.argsort(np.lexsort((shuffled, log.outcome, log.depth, log.group.codes))) % folds
 
 
 def _selection(estimator: Estimator, fold: np.ndarray, policies: tuple[Policy, ...]) -> Selection:
-    log, people = estimator.log, estimator.population
-    passes = np.zeros((log.stages, len(people.applicant)), dtype=bool)
+    population = estimator.population
+    passes = np.zeros((estimator.log.stages, len(population.applicant)), dtype=bool)
     for left_out, policy in enumerate(policies):
-        rows = fold[people.applicant] == left_out
-        passes[:, rows] = log.encoding.passes(policy, people.values[rows])
+        rows = np.flatnonzero(fold[population.applicant] == left_out)
+        passes[:, rows] = scoring.passes(policy, population.features.take(rows))
     running = np.logical_and.accumulate(passes)
-    return Selection(running, people.weight, people.residual_weight, policies)
+    return Selection(running, population.weight, population.residual_weight, policies)

@@ -4,19 +4,18 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import check_number, warn
-from ..funnel import Funnel
+from ..errors import check_number, warns_once
 from ..estimation.estimates import Estimator, Selection
 from ..estimation.measures import measure
-from ..estimation.overlap import warn_of_unsupported
-from ..logs.log import as_log
+from ..estimation.positivity import warn_of_unsupported
+from ..funnel import Funnel
+from ..logs.records import read_records
 from ..policy import Policy
 from ..selector import FairSelector
 from .cross_validation import cross_validate
 
-_MOST_INFLUENCE = 0.1  # that three applicants may have on a figure without a warning
 
-
+@warns_once
 def audit(
     log: pd.DataFrame,
     funnel: Funnel,
@@ -41,10 +40,10 @@ def audit(
     Args:
         log: One row per applicant.
         funnel: The funnel that the log records.
-        policy: Any policy on the funnel's features.
+        policy: Any policy on the funnel's features. It reads them as its ``apply`` would.
         confidence: How often each interval should hold the truth.
         propensity_model: As for :class:`FairSelector`.
-        max_weight: As for :class:`FairSelector`. ``attrs["clipped"]`` counts whom a cap touched.
+        max_weight: As for :class:`FairSelector`. ``attrs["clipped"]`` counts those clipped.
         hidden_bias: Widens the intervals, for a funnel that used something unrecorded. Among
             applicants alike on record, those who did not complete may have up to this many times
             higher or lower odds of a good outcome than completers.
@@ -60,10 +59,11 @@ def audit(
         (['precision', 'unfairness', 'rate_1', 'rate_2'], ['estimate', 'low', 'high'])
     """
     check_levels(confidence, hidden_bias)
-    estimator = Estimator.of(as_log(log, funnel), propensity_model, max_weight)
-    return tabulate(estimator, selected_by(estimator, policy), confidence, hidden_bias)
+    estimator = Estimator.of(read_records(log, funnel, policy), propensity_model, max_weight)
+    return measure(estimator, selected_by(estimator, policy), confidence, hidden_bias)
 
 
+@warns_once
 def cross_audit(
     log: pd.DataFrame,
     selector: FairSelector,
@@ -88,10 +88,10 @@ def cross_audit(
     if not hasattr(selector, "funnel"):
         raise ValueError(f"Expected a FairSelector, not {type(selector).__name__}.")
     check_levels(confidence, hidden_bias)
-    encoded = as_log(log, selector.funnel)
-    estimator = Estimator.of(encoded, selector.propensity_model, selector.max_weight)
-    chosen = cross_validate(estimator, selector, folds)[selector.funnel.tolerance].selection
-    return tabulate(estimator, chosen, confidence, hidden_bias)
+    records = read_records(log, selector.funnel)
+    estimator = Estimator.of(records, selector.propensity_model, selector.max_weight)
+    chosen = cross_validate(estimator, selector, folds)[0].selection
+    return measure(estimator, chosen, confidence, hidden_bias)
 
 
 def check_levels(confidence: float, hidden_bias: float) -> None:
@@ -102,31 +102,5 @@ def check_levels(confidence: float, hidden_bias: float) -> None:
 def selected_by(estimator: Estimator, policy: Policy | None) -> Selection:
     if policy is None:
         return estimator.existing_policy()
-    log = estimator.log
-    chosen = estimator.selection(policy)
-    log.encoding.warn_of_new_levels(policy, log.values)
-    warn_of_unsupported(log, estimator.weights, policy)
-    return chosen
-
-
-def tabulate(
-    estimator: Estimator, chosen: Selection, confidence: float = 0.9, hidden_bias: float = 1.0
-) -> pd.DataFrame:
-    funnel = estimator.log.funnel
-    if not funnel.outcome:
-        warn('Precision is undefined, since the funnel has no "outcome".')
-    if funnel.lacks and funnel.notion.outcomes:
-        warn(
-            f"Unfairness is undefined, since {funnel.fairness} needs {funnel.lacks}. "
-            'Set "fairness" to "demographic_parity" or "disparate_impact", which do not.'
-        )
-    rows, influences = measure(estimator, chosen, confidence, hidden_bias)
-    for figure, influence in influences.items():
-        if influence > _MOST_INFLUENCE:
-            warn(
-                f"A few rows carry the {figure}: three applicants move it by as much as "
-                f"{min(influence, 1):.2f}. Read its interval rather than its estimate."
-            )
-    table = pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "low", "high"])
-    table.attrs["clipped"] = estimator.weights.touched
-    return table
+    warn_of_unsupported(estimator.log, estimator.weights, policy)
+    return estimator.selection(policy)

@@ -5,87 +5,37 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..decisions import MISSING
-from ..errors import check_number, quoted, warn
-from ..funnel import NOTIONS, Funnel
+from ..errors import quoted, warn
 from ..estimation.bounds import group_bounds
 from ..estimation.estimates import Estimator, Selection
 from ..estimation.intervals import share_limits
 from ..estimation.shares import Partition
+from ..funnel import NOTIONS
 from ..logs.columns import levels
-from ..logs.log import Log, as_log
-from ..policy import Policy
-from ..tables.cells import Dialect, Labels, fold_header
+from ..logs.records import Records
+from ..policies.rules import MISSING
+from ..tables.cells import Dialect, Labels
 from ..tables.frames import find_columns
+from ..tables.matching import find_name
 from .comparisons import pairs, with_ratios
-from .evaluation import selected_by
-from ..reporting.findings import findings
 
 QUALIFIED = ["qualified_rate", "qualified_low", "qualified_high"]
 _COLUMNS = ["attribute", "group", "stage", "reached", "passed", "rate", "ratio", "low", "high"]
 _COLUMNS += ["p_value", *QUALIFIED, "p_adjusted", "shortfall"]
 
 
-def impact(
-    log: pd.DataFrame,
-    funnel: Funnel,
-    policy: Policy | None = None,
-    *,
-    by: str | None = None,
-    confidence: float = 0.9,
-) -> pd.DataFrame:
-    """Each group's rate and impact ratio, at each stage and overall. It needs no outcome.
-
-    Args:
-        log: The funnel's record.
-        funnel: The funnel that the log records.
-        policy: With one, the table holds estimates of what it would do, and has no test.
-        by: A column, such as the year or the job. The table is repeated for each of its levels.
-        confidence: How often each interval should hold the truth.
-
-    Returns:
-        A row for each ``attribute`` (each group column, then their intersection), ``group`` and
-        ``stage`` (``"1"`` to ``"T"``, and ``"overall"``). ``reached``, ``passed`` and ``rate``
-        leave out the undecided. ``ratio``, with ``low`` and ``high``, is the rate over that of the
-        highest group that has at least 2% of applicants. ``p_value`` is Fisher's exact test against
-        that group, two-sided, and ``p_adjusted`` multiplies it by the number of pairs of groups in
-        the whole table. ``shortfall`` is how many more would have passed at that group's rate.
-        ``(missing)`` is counted, and has no ratio. Where the funnel has an outcome and features,
-        ``qualified_rate`` is the share of the group's qualified who were selected, with
-        ``qualified_low`` and ``qualified_high``.
-
-        ``attrs["findings"]`` has the table in sentences, as the command prints them, and
-        ``attrs["reading"]`` says which of the log's values counted as what.
-
-    Example:
-        >>> import pandas as pd
-        >>> from fairfunnel import Stage
-        >>> log = pd.DataFrame({"sex": [*"FM"] * 50, "hired": [1, 1] * 20 + [0, 1] * 5 + [0] * 50})
-        >>> impact(log, Funnel([Stage(passed="hired")], group="sex")).ratio.tolist()
-        [0.8, 0.8, 1.0, 1.0]
-    """
-    check_number("confidence", confidence, 0, 1, strict=True)
-    encoded, estimates = as_log(log, funnel), None
-    if policy is not None or not funnel.lacks:
-        estimator = Estimator.of(encoded)
-        encoded, estimates = estimator.log, (estimator, selected_by(estimator, policy))
-    (*_, table), sentences = impact_tables(encoded, estimates, by, confidence)
-    table.attrs = {"findings": sentences, "reading": encoded.history.account}
-    return table
-
-
 def impact_tables(
-    log: Log, estimates: tuple[Estimator, Selection] | None, by: str | None, confidence: float
-) -> tuple[list[pd.DataFrame], list[str]]:
-    """The table for all applicants, then any for the levels of `by`, and the findings of both."""
+    log: Records, estimates: tuple[Estimator, Selection] | None, by: str | None, confidence: float
+) -> list[pd.DataFrame]:
+    """The table for all applicants, then any for the levels of `by`."""
     tables = [_table(log, estimates, None, confidence)]
     if by is not None:
         tables.append(_table(log, estimates, by, confidence))
-    return tables, findings(tables[0], log.funnel, *tables[1:])
+    return tables
 
 
 def _table(
-    log: Log, estimates: tuple[Estimator, Selection] | None, by: str | None, confidence: float
+    log: Records, estimates: tuple[Estimator, Selection] | None, by: str | None, confidence: float
 ) -> pd.DataFrame:
     tail, parts = (1 - confidence) / 2, _parts(log, by)
     attributes = log.attributes | {" & ".join(log.attributes): log.group}
@@ -98,7 +48,7 @@ def _table(
         )
         keys = pd.MultiIndex.from_product([parts.names, names], names=["part", "group"])
         keys = keys.to_frame(index=False).assign(attribute=attribute, place=range(count))
-        keys["applicants"] = np.bincount(member, minlength=count)
+        keys["applicants"] = np.bincount(member, log.counts, count)
         for stage, figures in _stages(log, estimates, Partition(member, count), tail).items():
             rows = keys.assign(stage=stage, **figures)[keys.applicants > 0]
             tables += [with_ratios(part) for _, part in rows.groupby("part", sort=False)]
@@ -112,32 +62,32 @@ def _table(
     return table.rename(columns={"part": f"by_{by}" if by in _COLUMNS else by})
 
 
-def _parts(log: Log, by: str | None) -> Labels:
+def _parts(log: Records, by: str | None) -> Labels:
     """Each applicant's level of `by`. Where their events differ, the earliest stage's counts."""
     if by is None:
         return Labels(np.zeros(len(log.depth), dtype=int), ("",))
     if not isinstance(by, str):
         raise ValueError(f'"by" must name a column, not {quoted(by)}.')
     known = log.attributes | ({log.funnel.control: log.control} if log.funnel.control else {})
-    for name in sorted(known, key=lambda name: name != by):
-        if fold_header(name) == fold_header(by):  # as the funnel reads it, in bands if it has any
-            codes, names = known[name]
-            return Labels(codes % (len(names) + 1), (*names, MISSING))
-    dialect = Dialect.of([], [], log.funnel.missing)
-    codes, names = levels(find_columns(log.table, [by])[by], dialect, literal=False)
-    people, depth = log.applicants, np.where(codes < 0, np.nan, log.history.row_depth)
-    earliest = np.where(depth == -people.highest(-depth)[people.of_row], codes, np.nan)
-    first, last = -people.highest(-earliest), people.highest(earliest)
+    if name := find_name(by, known):  # as the funnel reads it, in bands if it has any
+        codes, names = known[name]
+        return Labels(codes % (len(names) + 1), (*names, MISSING))
+    source, dialect = log.source, Dialect.of([], [], log.funnel.missing)
+    applicants, column = source.applicants, find_columns(source.table, [by])[by]
+    codes, names = levels(column, dialect, counts=applicants.counts[applicants.of_row])
+    depth = np.where(codes < 0, np.nan, source.row_depth)
+    earliest = np.where(depth == applicants.lowest(depth)[applicants.of_row], codes, np.nan)
+    first, last = applicants.lowest(earliest), applicants.highest(earliest)
     if torn := (first < last).sum():
         warn(
             f"Column {quoted(by)} differs within the earliest stage of {torn:,} applicants, who "
             "count under the value that sorts first."
         )
-    return Labels(np.nan_to_num(first, nan=len(names)).astype(int), (*names, MISSING))
+    return Labels(np.nan_to_num(first, nan=len(names)).astype(int)[log.entry], (*names, MISSING))
 
 
 def _stages(
-    log: Log, estimates: tuple[Estimator, Selection] | None, groups: Partition, tail: float
+    log: Records, estimates: tuple[Estimator, Selection] | None, groups: Partition, tail: float
 ) -> dict[str, dict[str, Any]]:
     """For each stage and overall, every group's figures."""
     # Each is a share that passes some stage, among those who passed an earlier one or applied.
@@ -147,15 +97,19 @@ def _stages(
         stages = _estimated(*estimates, groups, spans, tail)
     else:
         stages = {name: _counted(log, groups, *span, tail) for name, span in spans.items()}
-    if estimates and not log.funnel.lacks:
+    if estimates and log.funnel.shows_the_qualified:
         estimator = estimates[0].regrouped(groups, NOTIONS["equal_opportunity"])
         figures = _with_limits(estimator, estimates[1], -1, None, tail)
         stages["overall"] |= dict(zip(QUALIFIED, figures, strict=True))
     return stages
 
 
-def _counted(log: Log, groups: Partition, t: int, among: int | None, tail: float) -> dict[str, Any]:
-    passed, reached = (groups.sums(who).astype(int) for who in log.counts(t, among))
+def _counted(
+    log: Records, groups: Partition, t: int, among: int | None, tail: float
+) -> dict[str, Any]:
+    passed, reached = (
+        groups.sums(log.counts * who).astype(int) for who in log.passed_and_decided(t, among)
+    )
     floor, ceiling = share_limits(passed / np.maximum(reached, 1), reached, tail, exact=True)
     return {"reached": reached, "passed": passed, "floor": floor, "ceiling": ceiling}
 
@@ -168,7 +122,7 @@ def _estimated(
     tail: float,
 ) -> dict[str, dict[str, Any]]:
     estimator = estimator.regrouped(groups, NOTIONS["demographic_parity"])
-    applied, stages = groups.sums(np.ones(len(groups.member))), {}
+    applied, stages = groups.sums(estimator.log.counts), {}
     shares = [estimator.group_shares(chosen, t).estimate for t in range(estimator.log.stages)]
     # No stage can pass more than the one before it.
     passed = (applied * np.maximum.accumulate(shares[::-1])[::-1]).round(6)

@@ -7,9 +7,9 @@ import sys
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
-from ..errors import FunnelWarning, NoPolicyError, printable, quoted
+from ..errors import FunnelWarning, NoPolicyError, printable, quoted, warns_once
 
 
 class _Parser(argparse.ArgumentParser):
@@ -143,12 +143,12 @@ def parser() -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = parser().parse_args(arguments)
+    notes: list[str] = []
     try:
-        from . import commands
-
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", FunnelWarning)
-            figures, text = getattr(commands, options.command)(options)
+        figures, text = _run(options, notes)
+        if options.json:
+            text = json.dumps(figures | {"warnings": notes}, indent=2, allow_nan=False)
+        _print(text)
     except KeyboardInterrupt:
         return _fail("Interrupted.", 130)
     except OSError as error:
@@ -159,17 +159,33 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _fail(str(error), 3)
     except (ValueError, RuntimeError, ImportError, MemoryError) as error:
         return _fail(str(error) or "Out of memory.")
-    notes = list(dict.fromkeys(" ".join(str(note.message).split()) for note in caught))
-    for note in notes:
-        print(f"warning: {note}", file=sys.stderr)
-    if options.json:
-        text = json.dumps(figures | {"warnings": notes}, indent=2, allow_nan=False)
+    return 0
+
+
+@warns_once
+def _run(options: argparse.Namespace, notes: list[str]) -> tuple[dict[str, Any], str]:
+    """Prints the warnings and adds them to `notes`, even on a failure, which they often explain."""
+    from . import commands
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FunnelWarning)
+        try:
+            return getattr(commands, options.command)(options)
+        finally:
+            notes += dict.fromkeys(" ".join(str(note.message).split()) for note in caught)
+            for note in notes:
+                print(f"warning: {note}", file=sys.stderr)
+
+
+def _print(text: str) -> None:
     encoding = sys.stdout.encoding or "utf-8"
     try:
         print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
-    except BrokenPipeError:  # the reader, such as head, has seen enough
+    except OSError as error:
+        # Python would otherwise try the same output again as it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    return 0
+        if not isinstance(error, BrokenPipeError):  # a reader such as head has seen enough
+            raise OSError(f"The results could not be printed: {error.strerror}.") from error
 
 
 def _fail(message: str, status: int = 1) -> int:

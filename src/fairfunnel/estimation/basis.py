@@ -5,8 +5,8 @@ from itertools import combinations
 import numpy as np
 from scipy.special import ndtri
 
-from ..numerics import MOST_FITTED, in_chunks
 from ..logs.log import Log
+from ..numerics import MOST_FITTED, in_chunks
 
 _CENTRES = np.linspace(-2, 2, 5)  # of the radial basis functions, one standard deviation apart
 _WIDEST_BLOCK = 120

@@ -8,14 +8,17 @@ import numpy as np
 
 from ..errors import warn
 from ..funnel import Notion
-from . import subgroups
-from ..logs.log import Log, in_canonical_order
-from .weights import Weights, weigh
+from ..logs.log import Log, encode, in_canonical_order
+from ..logs.records import Records
 from ..numerics import one_thread
+from ..policies import scoring
 from ..policy import Policy
-from .population import population
+from . import subgroups
+from .population import build_population
 from .positivity import describe, find_violations
+from .propensities import takes_counts
 from .shares import Partition, Shares, Terms, everyone, qualified, ratio, shares, shrunk
+from .weights import Weights, weigh
 
 
 class Selection(NamedTuple):
@@ -38,29 +41,32 @@ class Estimator:
     def __init__(self, log: Log, weights: Weights) -> None:
         self.log, self.weights, self.notion = log, weights, log.funnel.notion
         with one_thread():
-            self.population = people = population(log, weights)
+            self.population = population = build_population(log, weights)
         self.pairs = subgroups.comparable_pairs(log)
-        if log.funnel.lacks and self.notion.outcomes:
+        if self.notion.outcomes and not log.funnel.shows_the_qualified:
             self.pairs = self.pairs[:0]
         self.whole = Partition(np.zeros(len(log.depth), dtype=int), 1)
         cells = len(log.control.names) * len(log.group.names)
         self.subgroups = Partition(subgroups.by_level(log), cells)
 
         self.violations = find_violations(log, weights)
-        barred_at = np.full(len(log.depth), log.stages)
+        violated_at = np.full(len(log.depth), log.stages)
         for violation in self.violations:
             warn(describe(log, weights, violation))
-            barred_at[violation.who] = violation.stage
-        self.barred_at = barred_at[people.applicant]  # row: the stage where positivity fails
+            violated_at[violation.who] = violation.stage
+        # For each row, the stage at which positivity fails, or else the number of stages.
+        self.violated_at = violated_at[population.applicant]
         # Such applicants also stand for those like them who never got as far.
-        barred = (self.barred_at < log.stages) & (people.model_weight > 0)
-        self.barred_weight = np.where(barred, people.weight, 0)
+        never_passed = (self.violated_at < log.stages) & (population.model_weight > 0)
+        self.unknown_weight = np.where(never_passed, population.weight, 0)
 
     @classmethod
     def of(
-        cls, log: Log, propensity_model: Any = None, max_weight: float | None = None
+        cls, records: Records, propensity_model: Any = None, max_weight: float | None = None
     ) -> "Estimator":
-        log = in_canonical_order(log)
+        if not takes_counts(propensity_model):
+            records = records.one_entry_each()
+        log = in_canonical_order(encode(records))
         return cls(log, weigh(log, propensity_model, max_weight))
 
     def regrouped(self, subgroups: Partition, notion: Notion) -> "Estimator":
@@ -70,59 +76,66 @@ class Estimator:
         return other
 
     def selection(self, policy: Policy) -> Selection:
-        people = self.population
-        passes = np.logical_and.accumulate(self.log.encoding.passes(policy, people.values))
-        return Selection(passes, people.weight, people.residual_weight, [policy])
+        population = self.population
+        passes = np.logical_and.accumulate(scoring.passes(policy, population.features))
+        return Selection(passes, population.weight, population.residual_weight, [policy])
 
     def existing_policy(self) -> Selection:
         """Its decisions are on record. Only how many were qualified must be estimated."""
-        people, log = self.population, self.log
+        population, log = self.population, self.log
         passed = log.depth > np.arange(log.stages)[:, None]
-        passes = (passed * self.weights.for_undecided)[:, people.applicant]
+        passes = (passed * self.weights.for_undecided)[:, population.applicant]
         # A completer with an outcome stands for some without, but not for more than there are.
-        most = min(1 + (passed[-1] & ~log.labelled).sum(), len(log.depth) ** 0.5)
-        stands_for = 1 / np.maximum(self.weights.propensity[-1, people.applicant], 1 / most)
-        residual_weight = np.where(people.residual_weight > 0, stands_for, 0)
-        return Selection(passes, people.model_weight, residual_weight)
+        most = min(1 + log.counts[passed[-1] & ~log.labelled].sum(), log.size**0.5)
+        stands_for = 1 / np.maximum(self.weights.propensity[-1, population.applicant], 1 / most)
+        residual_weight = np.where(
+            population.residual_weight > 0, stands_for * population.model_weight, 0
+        )
+        return Selection(passes, population.model_weight, residual_weight)
 
     def rates(self, chosen: Selection) -> list[Shares]:
         """For each stage, Σ passes / N."""
-        people = self.population
-        return [
-            shares(people, everyone(chosen.weight * passes), everyone(people.weight), self.whole)
-            for passes in chosen.passes
-        ]
+        population = self.population
+        applied = everyone(population, population.weight)
+        passed = (everyone(population, chosen.weight * passes) for passes in chosen.passes)
+        return [shares(population, each, applied, self.whole) for each in passed]
 
     def precision(self, chosen: Selection) -> Shares:
         """Σ selected · y / Σ selected."""
-        selected = chosen.passes[-1]
-        good = qualified(chosen.weight, chosen.residual_weight) * selected
-        return shares(self.population, good, everyone(chosen.weight * selected), self.whole)
+        population, selected = self.population, chosen.passes[-1]
+        weight = chosen.weight * selected
+        good = qualified(population, weight, chosen.residual_weight * selected)
+        return shares(population, good, everyone(population, weight), self.whole)
 
     def lottery_precision(self) -> float:
         """Σ y / N, the share of all applicants who are qualified."""
-        people = self.population
-        good = qualified(people.weight, people.residual_weight)
-        return float(ratio(people, good, everyone(people.weight), self.whole)[0][0])
+        population = self.population
+        good = qualified(population, population.weight, population.residual_weight)
+        applied = everyone(population, population.weight)
+        return float(ratio(population, good, applied, self.whole)[0][0])
 
     def group_shares(self, chosen: Selection, t: int = -1, among: int | None = None) -> GroupShares:
         """The share of each subgroup that passes stage t, in the order of `pairs`' indices.
 
         It is a share of those who passed stage `among`, or else of all who applied.
         """
-        people, none = self.population, 0 * chosen.weight
+        population = self.population
         passes, base = chosen.passes[t], 1.0 if among is None else chosen.passes[among]
         if not (chosen.policies or self.notion.outcomes):
-            passes, base = (counted[people.applicant] for counted in self.log.counts(t, among))
-        selected = self._strata(chosen.weight, chosen.residual_weight)
-        totals = self._strata(people.weight, people.residual_weight)
+            passed, decided = self.log.passed_and_decided(t, among)
+            passes, base = passed[population.applicant], decided[population.applicant]
+        selected = self._strata(chosen.weight * passes, chosen.residual_weight * passes)
+        totals = self._strata(population.weight * base, population.residual_weight * base)
         robust = [
-            shares(people, part * passes, total * base, self.subgroups)
+            shares(population, part, total, self.subgroups)
             for part, total in zip(selected, totals, strict=True)
         ]
+        no_residuals = np.zeros(len(passes))
+        selected = self._strata(population.model_weight * passes, no_residuals)
+        totals = self._strata(population.model_weight * base, no_residuals)
         model_based = [
-            ratio(people, total * passes, total * base, self.subgroups)[0]
-            for total in self._strata(people.model_weight, none)
+            ratio(population, part, total, self.subgroups)[0]
+            for part, total in zip(selected, totals, strict=True)
         ]
         doubly_robust = Shares(*map(np.concatenate, zip(*robust, strict=True)))
         return GroupShares(shrunk(doubly_robust, np.concatenate(model_based)), doubly_robust)
@@ -135,4 +148,5 @@ class Estimator:
 
     def _strata(self, weight: np.ndarray, residual_weight: np.ndarray) -> list[Terms]:
         """The applicants whom the notion compares: all, the qualified, or both outcomes apart."""
-        return self.notion.masses(everyone(weight), qualified(weight, residual_weight))
+        good = qualified(self.population, weight, residual_weight)
+        return self.notion.masses(everyone(self.population, weight), good)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .basis import LINEAR, Basis
 from ..logs.log import Log
 from ..numerics import MOST_FITTED
+from .basis import LINEAR, Basis
 
 _PENALTIES = (1e9, 1000.0, 100.0, 10.0)  # on the nonlinear blocks. The first leaves them out.
 _FEW_VALUES = 12
@@ -44,6 +44,9 @@ def impute(log: Log, t: int, values: np.ndarray, applicant: np.ndarray, real: np
             # Up or down at random, which keeps the mean.
             position = np.interp(values[:, j], steps, np.arange(len(steps)))
             values[:, j] = steps[(position + rng.random(len(values))).astype(int)]
+    for number, flag in log.encoding.blank_flags.items():
+        if new[number]:  # as in the log, a blank holds the mean
+            values[values[:, flag] == 1, number] = log.encoding.centre[number]
 
 
 def _one_level(flags: np.ndarray, rng: np.random.Generator) -> np.ndarray:

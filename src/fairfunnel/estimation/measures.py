@@ -1,7 +1,10 @@
 """A selection's figures with their intervals: the bounds, and sampling error beyond those."""
 
 import numpy as np
+import pandas as pd
 
+from ..errors import warn
+from ..funnel import Funnel
 from .bounds import Bounds, group_bounds, precision_bounds, rate_bounds
 from .estimates import Estimator, GroupShares, Selection
 from .intervals import lowest_difference, lowest_ratio, share_limits
@@ -9,24 +12,50 @@ from .shares import Shares
 
 Interval = tuple[float, float, float]  # an estimate, and its limits
 _UNDEFINED = np.nan, np.nan, np.nan
+_MOST_INFLUENCE = 0.1  # that three applicants may have on a figure without a warning
 
 
 def measure(
-    estimator: Estimator, chosen: Selection, confidence: float, bias: float = 1.0
-) -> tuple[dict[str, Interval], dict[str, float]]:
-    """The rows of an audit, and how far three applicants move each of the first two."""
+    estimator: Estimator, chosen: Selection, confidence: float = 0.9, bias: float = 1.0
+) -> pd.DataFrame:
+    """The table of an audit: precision, unfairness and each stage's rate."""
+    _warn_of_undefined(estimator.log.funnel)
     tail = (1 - confidence) / 2
-    precision, groups = estimator.precision(chosen), estimator.group_shares(chosen)
     rows = {"precision": _UNDEFINED, "unfairness": _UNDEFINED}
+    precision = estimator.precision(chosen)
     if precision.total[0] > 1e-6 and estimator.log.labelled.any():
         bounds = precision_bounds(estimator, chosen, precision, bias)
         rows["precision"] = interval(precision, bounds, tail)
+        _warn_of_influence("precision", precision.influence[0])
     if len(estimator.pairs):
+        groups = estimator.group_shares(chosen)
         rows["unfairness"] = _largest_gap(estimator, chosen, groups, bias, tail)
+        _warn_of_influence("unfairness", groups.doubly_robust.influence[estimator.pairs].max())
     for t, rate in enumerate(estimator.rates(chosen)):
         rows[f"rate_{t + 1}"] = interval(rate, rate_bounds(estimator, chosen, t, rate), tail)
-    on_groups = groups.doubly_robust.influence[estimator.pairs].max(initial=0)
-    return rows, {"precision": precision.influence[0], "unfairness": on_groups}
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "low", "high"])
+    table.attrs["clipped"] = estimator.weights.clipped_applicants
+    return table
+
+
+def _warn_of_undefined(funnel: Funnel) -> None:
+    if not funnel.outcome:
+        warn('Precision is undefined, since the funnel has no "outcome".')
+    if funnel.notion.outcomes and not funnel.shows_the_qualified:
+        keys = {'"outcome"': funnel.outcome, '"features"': funnel.feature_columns}
+        needed = " and ".join(key for key, given in keys.items() if not given)
+        warn(
+            f"Unfairness is undefined, since {funnel.fairness} needs {needed}. "
+            'Set "fairness" to "demographic_parity" or "disparate_impact", which do not.'
+        )
+
+
+def _warn_of_influence(figure: str, influence: float) -> None:
+    if influence > _MOST_INFLUENCE:
+        warn(
+            f"A few rows carry the {figure}: three applicants move it by as much as "
+            f"{min(influence, 1):.2f}. Read its interval rather than its estimate."
+        )
 
 
 def interval(share: Shares, bounds: Bounds, tail: float) -> Interval:
@@ -45,7 +74,7 @@ def _largest_gap(
 
     def least(tail: float, exact: bool) -> np.ndarray:
         """For each pair, the lower limit of the first share less the second, or over it."""
-        low, high = bounds[0][first], bounds[1][second]
+        low, high = bounds.low[first], bounds.high[second]
         floor = share_limits(low, a.effective_size, tail, exact=exact)[0]
         ceiling = share_limits(high, b.effective_size, tail, exact=exact)[1]
         lowest = lowest_ratio if estimator.notion.relative else lowest_difference

@@ -1,18 +1,22 @@
-"""Positivity violations: the kinds of applicant whom a stage never passed."""
+"""Positivity and overlap: the kinds of applicant whom a stage never passed, or almost never."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import printable, quoted
+from ..errors import printable, quoted, warn
 from ..logs.log import Log
+from ..policies.scoring import passes
+from ..policy import Policy
 from .weights import Weights
 
 # Passes among as many of the next applicants in line. Where the chance merely dwindles there are a
 # few, and if it were the same on both sides, 20 against none would happen once in a million.
 _ABRUPT = 20
 _EDGE = "\0"
+RARE = 0.05  # a chance of passing below this is "almost never"
+_WORTH_A_WARNING = 0.01
 
 
 class Violation(NamedTuple):
@@ -37,32 +41,38 @@ def find_violations(log: Log, weights: Weights) -> list[Violation]:
         if not passed.any():
             continue
         scales = list(_scales(log, t))
-        while cuts := [cut for scale in scales if (cut := _cut(scale, passed, left))]:
+        while cuts := [cut for scale in scales if (cut := _cut(scale, log.counts, passed, left))]:
             who, words = max(cuts, key=lambda cut: len(cut[0]))
             violations.append(Violation(t, who, words))
             left = np.setdiff1d(left, who, assume_unique=True)
         chance = weights.propensity[t]
         who = left[chance[left] == 0]
-        if cut := _cut(_Scale(chance, ""), passed, left):
+        if cut := _cut(_Scale(chance, ""), log.counts, passed, left):
             who = cut[0]
         if len(who):
-            violations.append(Violation(t, who, _portrait(log, t, who, left)))
+            violations.append(Violation(t, who, _distinguishing_columns(log, t, who, left)))
     return violations
 
 
-def _cut(scale: _Scale, passed: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, str] | None:
+def _cut(
+    scale: _Scale, counts: np.ndarray, passed: np.ndarray, rows: np.ndarray
+) -> tuple[np.ndarray, str] | None:
     """Those of the rows who lie below everyone who passed, if that cannot be chance."""
     values, passed = scale.values[rows], passed[rows]
     edge = values[passed].min()
     below = values < edge
-    count = min(below.sum(), (~below).sum())
-    if count < _ABRUPT:
+    if not below.any():
         return None
-    next_in_line = ~below & (values <= np.partition(values[~below], count - 1)[count - 1])
-    abrupt = passed[next_in_line].mean() * count >= _ABRUPT
-    return (
-        (rows[below], scale.words.replace(_EDGE, f"{scale.sign * edge:.10g}")) if abrupt else None
-    )
+    counts = counts[rows]
+    size = min(counts[below].sum(), counts[~below].sum())
+    if size < _ABRUPT:
+        return None
+    above = np.flatnonzero(~below)[np.argsort(values[~below])]
+    last = above[np.searchsorted(counts[above].cumsum(), size)]
+    next_in_line = ~below & (values <= values[last])
+    if np.average(passed[next_in_line], weights=counts[next_in_line]) * size < _ABRUPT:
+        return None
+    return rows[below], scale.words.replace(_EDGE, f"{scale.sign * edge:.10g}")
 
 
 def _scales(log: Log, t: int) -> Iterator[_Scale]:
@@ -81,7 +91,7 @@ def _scales(log: Log, t: int) -> Iterator[_Scale]:
             yield _Scale((labels.codes != code).astype(np.int8), f"{kind} {quoted(name)}")
 
 
-def _portrait(log: Log, t: int, who: np.ndarray, among: np.ndarray) -> str:
+def _distinguishing_columns(log: Log, t: int, who: np.ndarray, among: np.ndarray) -> str:
     """The one or two columns in which these applicants stand out most."""
     encoding = log.encoding
     columns = np.flatnonzero(encoding.used & (encoding.stage <= t))
@@ -98,9 +108,8 @@ def _portrait(log: Log, t: int, who: np.ndarray, among: np.ndarray) -> str:
 
 
 def describe(log: Log, weights: Weights, violation: Violation) -> str:
-    share = (
-        weights.reach[violation.stage, violation.who].sum() / weights.reach[violation.stage].sum()
-    )
+    reach = weights.reach[violation.stage] * log.counts
+    share = reach[violation.who].sum() / reach.sum()
     stage = quoted(log.funnel.stages[violation.stage].passed)
     return (
         f"Stage {violation.stage + 1} ({stage}) passed nobody {violation.words}, "
@@ -108,3 +117,19 @@ def describe(log: Log, weights: Weights, violation: Violation) -> str:
         "the log cannot say how they would turn out, so intervals allow for anything, and "
         "estimates extrapolate."
     )
+
+
+def warn_of_unsupported(log: Log, weights: Weights, policy: Policy) -> list[float]:
+    """For each stage, the share of those the policy passes whom the log almost never did."""
+    shares = []
+    running = np.logical_and.accumulate(passes(policy, log.encoding.decode(log.values)))
+    for t, passed in enumerate(running):
+        mass = weights.reach[t] * log.counts * passed
+        shares.append(float(mass[weights.propensity[t] < RARE].sum() / max(mass.sum(), 1e-300)))
+        if shares[-1] >= _WORTH_A_WARNING:
+            warn(
+                f"Poor overlap at stage {t + 1}: {shares[-1]:.0%} of those whom the policy passes "
+                f"are people the existing policy almost never passed (a chance under {RARE:.0%}). "
+                "Their figures rest mostly on the fitted models."
+            )
+    return shares

@@ -12,10 +12,10 @@ from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.isotonic import IsotonicRegression
 
 from ..errors import check_choice
+from ..logs.log import Log
 from ..numerics import MOST_FITTED
 from .basis import Basis
-from ..logs.log import Log
-from .regression import fit_logistic
+from .regression import fit_logistic, rows_to_fit
 
 MODELS = ("auto", "logistic", "boosting")
 _FOLDS = 5
@@ -23,6 +23,7 @@ _FOLDS = 5
 _ROWS_FOR_TREES, _RARER_FOR_TREES = 4000, 100
 _ROUNDS = (10, 20, 40, 60)  # of boosting, chosen by cross-validation
 _LEAST = 1e-6  # a tree may give a chance of 0 to someone who passed
+_NO_CHANCES = '"propensity_model" must be a scikit-learn classifier with predict_proba.'
 
 Predict = Callable[[np.ndarray, np.ndarray], np.ndarray]  # from training rows, for other rows
 
@@ -30,23 +31,33 @@ Predict = Callable[[np.ndarray, np.ndarray], np.ndarray]  # from training rows, 
 def check_model(model: Any) -> None:
     if isinstance(model, str):
         check_choice("propensity_model", model, MODELS)
-    elif model is not None and not hasattr(model, "predict_proba"):
-        raise ValueError('"propensity_model" must be a scikit-learn classifier with predict_proba.')
+    # A stacking classifier has the method only once it is fitted.
+    elif model is not None and not any(
+        hasattr(each, "predict_proba") for each in (model, type(model))
+    ):
+        raise ValueError(_NO_CHANCES)
+
+
+def takes_counts(model: Any) -> bool:
+    """Whether the model can be fitted to a table of counts as it stands."""
+    return model is None or (isinstance(model, str) and model != "boosting")
 
 
 def cross_fitted(
     log: Log, t: int, rows: np.ndarray, passed: np.ndarray, model: Any
 ) -> tuple[np.ndarray, str]:
     """The propensities of these applicants at stage t, and the name of the model that gave them."""
-    rarer = min(passed.sum(), (~passed).sum())
+    counts = log.counts[rows]
+    rarer = min(counts[passed].sum(), counts[~passed].sum())
     if rarer < _FOLDS:
-        return _tidy(np.full(len(passed), passed.mean())), "constant"
+        return _tidy(np.full(len(passed), np.average(passed, weights=counts))), "constant"
     if not isinstance(model, str):
         return _own_model(known_at(log, t, rows), passed, model), type(model).__name__
     if model == "boosting":
         return _trees(known_at(log, t, rows).to_numpy(dtype=float), passed), "boosting"
     logistic = _leave_one_out(log, t, rows, passed)
-    if model == "auto" and len(passed) >= _ROWS_FOR_TREES and rarer >= _RARER_FOR_TREES:
+    is_large = len(passed) >= _ROWS_FOR_TREES and rarer >= _RARER_FOR_TREES
+    if model == "auto" and is_large and log.funnel.feature_columns:
         trees = _trees(known_at(log, t, rows).to_numpy(dtype=float), passed)
         gain = _log_loss(logistic, passed) - _log_loss(trees, passed)
         if gain.sum() > gain.std() * len(gain) ** 0.5:  # by more than its standard error
@@ -71,8 +82,10 @@ def known_at(log: Log, t: int, rows: np.ndarray) -> pd.DataFrame:
 def _leave_one_out(log: Log, t: int, rows: np.ndarray, passed: np.ndarray) -> np.ndarray:
     """Regularised logistic regression, with each prediction from a fit without its own row."""
     basis, who = Basis(log, min(t, log.stages - 1), budget=0), np.flatnonzero(rows)
-    train = slice(None, None, len(who) // MOST_FITTED + 1)
-    model = fit_logistic(basis(log.values[who[train]], who[train]), passed[train], basis.block)
+    train = rows_to_fit(log, len(who))
+    fitted = who[train]
+    x = basis(log.values[fitted], fitted)
+    model = fit_logistic(x, passed[train], basis.block, log.counts[fitted])
     log_odds = basis.predict(log.values[who], who, model.coefficients)
     log_odds[train] = model.left_out
     return _tidy(expit(log_odds))
@@ -120,6 +133,8 @@ def _own_model(frame: pd.DataFrame, passed: np.ndarray, model: Any) -> np.ndarra
     def chances(table: pd.DataFrame) -> np.ndarray:
         def predict(train: np.ndarray, test: np.ndarray) -> np.ndarray:
             fitted = clone(model).fit(table.iloc[train], passed[train].astype(int))
+            if not hasattr(fitted, "predict_proba"):
+                raise ValueError(_NO_CHANCES)
             return fitted.predict_proba(table.iloc[test])[:, 1]
 
         return _cross_fit(predict, passed)
@@ -145,12 +160,13 @@ def _log_loss(chance: np.ndarray, passed: np.ndarray) -> np.ndarray:
     return -np.log(np.maximum(np.where(passed, chance, 1 - chance), _LEAST))
 
 
-def calibration_error(chance: np.ndarray, passed: np.ndarray) -> float:
+def calibration_error(chance: np.ndarray, passed: np.ndarray, counts: np.ndarray) -> float:
     """The mean distance of the chances from an isotonic regression of the decisions on them.
 
     Bins would not do: among equals, leaving one out gives those who passed the lowest chances.
     """
-    return float(np.abs(IsotonicRegression().fit_transform(chance, passed * 1.0) - chance).mean())
+    calibrated = IsotonicRegression().fit(chance, passed * 1.0, counts * 1.0).predict(chance)
+    return float(np.average(np.abs(calibrated - chance), weights=counts))
 
 
 def clearly_misfits(chance: np.ndarray, passed: np.ndarray) -> bool:

@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, log_expit
 
+from ..logs.log import Log
+from ..numerics import MOST_FITTED
 from .basis import LINEAR
 
 _STEPS = 12  # a fixed count, so that no machine stops one sooner
@@ -23,15 +25,22 @@ class LogisticModel(NamedTuple):
     left_out: np.ndarray  # each training row's log-odds, had the fit not seen that row
 
 
-def fit_logistic(x: np.ndarray, y: np.ndarray, block: np.ndarray) -> LogisticModel:
-    """Newton's steps on β, in turn with updates of the τ²."""
+def rows_to_fit(log: Log, size: int) -> slice:
+    """An even sample of many rows. Counts are few, and a sample of them would be uneven."""
+    return slice(None, None, size // MOST_FITTED + 1 if log.size == len(log.depth) else 1)
+
+
+def fit_logistic(
+    x: np.ndarray, y: np.ndarray, block: np.ndarray, counts: np.ndarray | float = 1.0
+) -> LogisticModel:
+    """Newton's steps on β, in turn with updates of the τ². A row stands for its `counts`."""
     names, which, sizes = np.unique(block, return_inverse=True, return_counts=True)
     hyperprior = np.where(names == "features", 1, _BLOCK_VARIANCE)
     hyperprior = hyperprior / np.where(np.isin(names, LINEAR), 1, sizes)
     variance, beta = hyperprior, np.zeros(x.shape[1])
     for step in range(_STEPS + 3):  # the last few settle β under the final τ²
         penalty = 1 / np.where(block == "offset", _OFFSET_VARIANCE, variance[which])
-        beta, covariance = newton_step(x, y, penalty, beta)
+        beta, covariance = newton_step(x, y, penalty, beta, counts)
         if 0 < step < _STEPS:
             effective = np.bincount(which, 1 - penalty * np.diag(covariance))
             variance = _prior_variance(np.bincount(which, beta**2), effective, hyperprior)

@@ -1,10 +1,11 @@
 """A share of all applicants, θ = Σ numerator / Σ denominator, and its variance.
 
-Each row of the Population adds to either sum a term
+Each applicant adds to either sum a term
 
-    α + γ q + κ (y − q),
+    m + κ (y − q),
 
-which `Terms` holds as the three rows α, γ and κ of an array.
+where m is what the outcome model expects of all their rows in the Population. `Terms` holds m and
+κ as the two rows of an array.
 """
 
 from typing import NamedTuple
@@ -13,17 +14,19 @@ import numpy as np
 
 from .population import Population
 
-Terms = np.ndarray  # (α, γ, κ), row
+Terms = np.ndarray  # (m, κ), entry of the log
 
 
-def everyone(weight: np.ndarray) -> Terms:
+def everyone(population: Population, weight: np.ndarray) -> Terms:
     """Counts each row by its weight."""
-    return np.array([weight, 0 * weight, 0 * weight])
+    return np.array([population.by_entry(weight), np.zeros(len(population.counts))])
 
 
-def qualified(weight: np.ndarray, residual_weight: np.ndarray) -> Terms:
+def qualified(population: Population, weight: np.ndarray, residual_weight: np.ndarray) -> Terms:
     """Counts the qualified: weight · q + residual_weight · (y − q)."""
-    return np.array([0 * weight, weight, residual_weight])
+    return np.array(
+        [population.by_entry(weight * population.q), population.by_entry(residual_weight)]
+    )
 
 
 class Shares(NamedTuple):
@@ -59,19 +62,19 @@ class Partition(NamedTuple):
 
 
 def ratio(
-    people: Population, numerator: Terms, denominator: Terms, subgroups: Partition
+    population: Population, numerator: Terms, denominator: Terms, subgroups: Partition
 ) -> tuple[np.ndarray, np.ndarray]:
     """θ within each subgroup, and its denominator."""
     above, below = (
-        subgroups.sums(alpha + gamma * people.q + kappa * people.residual, people.applicant)
-        for alpha, gamma, kappa in (numerator, denominator)
+        subgroups.sums(expected + kappa * population.residual)
+        for expected, kappa in (numerator, denominator)
     )
     below = np.maximum(below, 1e-9)
     return np.clip(above / below, 0, 1), below
 
 
 def shares(
-    people: Population, numerator: Terms, denominator: Terms, subgroups: Partition
+    population: Population, numerator: Terms, denominator: Terms, subgroups: Partition
 ) -> Shares:
     """θ with its variance Σ ψ², by the delta method, where each applicant's influence is
 
@@ -80,25 +83,31 @@ def shares(
     A log often holds none of the rare outcomes that matter most, so the variance is the larger of
     that sum and of its expectation under the outcome model.
     """
-    value, total = ratio(people, numerator, denominator, subgroups)
-    applicant, n = people.applicant, len(subgroups.member)
-    index = subgroups.member[applicant]
-    alpha, gamma, kappa = (numerator - value[index] * denominator) / total[index]
-    expected = np.bincount(applicant, alpha + gamma * people.q, n)
-    influence = expected + np.bincount(applicant, kappa * people.residual, n)
-    modelled = _expected_variance(people, expected, kappa, subgroups)
-    variance = np.maximum(subgroups.sums(influence**2), modelled)
-    sizes = (np.abs(influence[subgroups.member == k]) for k in range(subgroups.size))
-    largest = np.array([np.sort(size)[-3:].sum() for size in sizes])
-    return Shares(value, total, variance, largest)
+    value, total = ratio(population, numerator, denominator, subgroups)
+    index, counts = subgroups.member, population.counts
+    # Each is of one applicant, where an entry of the log stands for several.
+    expected, kappa = (numerator - value[index] * denominator) / (total[index] * counts)
+    influence = expected + kappa * population.residual
+    modelled = _expected_variance(population, expected, kappa, subgroups)
+    variance = np.maximum(subgroups.sums(counts * influence**2), modelled)
+    return Shares(value, total, variance, _largest_three(np.abs(influence), counts, subgroups))
 
 
 def _expected_variance(
-    people: Population, mean: np.ndarray, kappa: np.ndarray, subgroups: Partition
+    population: Population, mean: np.ndarray, kappa: np.ndarray, subgroups: Partition
 ) -> np.ndarray:
     """Σ ψ² under the outcome model, where ψ has this `mean` and the variance κ² q (1 − q)."""
-    noise = kappa**2 * people.q * (1 - people.q)
-    return subgroups.sums(mean**2) + subgroups.sums(noise, people.applicant)
+    return subgroups.sums(population.counts * (mean**2 + kappa**2 * population.residual_variance))
+
+
+def _largest_three(sizes: np.ndarray, counts: np.ndarray, subgroups: Partition) -> np.ndarray:
+    """In each subgroup, the sum over the three applicants with the largest sizes."""
+    sums = np.zeros(subgroups.size)
+    for k in range(subgroups.size):
+        members = np.flatnonzero(subgroups.member == k)
+        top = members[np.argpartition(sizes[members], -3)[-3:]] if len(members) > 3 else members
+        sums[k] = np.sort(sizes[top].repeat(np.minimum(counts[top], 3)))[-3:].sum()
+    return sums
 
 
 def shrunk(doubly_robust: Shares, model_based: np.ndarray) -> np.ndarray:

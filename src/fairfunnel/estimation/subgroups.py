@@ -73,7 +73,7 @@ def comparable_pairs(log: Log) -> np.ndarray:
     A group with no qualified completer is among them: it may be the one that is treated worst.
     """
     strata, groups = grid(log)
-    sizes = np.bincount(by_level(log) + 1, minlength=len(log.control.names) * groups + 1)[1:]
+    sizes = np.bincount(by_level(log) + 1, log.counts, len(log.control.names) * groups + 1)[1:]
     sizes = np.broadcast_to(sizes.reshape(-1, groups), (strata, groups))
     check_subgroups(log, sizes > 0, required=False)
     present = sizes >= _FEWEST

@@ -8,9 +8,9 @@ import numpy as np
 from ipwmfs.weights import fit_propensity
 
 from ..errors import check_number, counted, warn
+from ..logs.log import Log
 from ..numerics import one_thread
 from . import propensities
-from ..logs.log import Log
 
 _LEAST_CHANCE = 1e-100  # keeps a weight, and its square, finite
 
@@ -28,10 +28,7 @@ class Weights:
     clipped: np.ndarray  # True where a cap lowered an entry of `reach`
     for_undecided: np.ndarray  # stage, applicant: how many a decision there stands for
     models: tuple[str, ...]  # where each row of `propensity` came from
-
-    @property
-    def touched(self) -> int:
-        return int(self.clipped.any(axis=0).sum())
+    clipped_applicants: int  # how many have some clipped weight
 
 
 def weigh(
@@ -60,18 +57,17 @@ def weigh(
         chance = np.maximum(chance * propensity[t], _LEAST_CHANCE)
         reach[t + 1] = np.where(depth > t, 1 / chance, 0)
     cap = max_weight or (np.inf if as_published else _default_caps(log, reach))
-    weights = Weights(
-        propensity, np.minimum(reach, cap), reach > cap, _for_undecided(log), tuple(models)
-    )
-    touched = counted(weights.touched, "applicant")
-    if weights.touched and max_weight:
-        warn(f"max_weight = {cap:g} clipped the weights of {touched}.")
-    elif weights.touched:
+    clipped = reach > cap
+    affected = int(log.counts[clipped.any(axis=0)].sum())
+    if affected and max_weight:
+        warn(f"max_weight = {cap:g} clipped the weights of {counted(affected, 'applicant')}.")
+    elif affected:
         warn(
-            f"So that no row takes over, the weights of {touched} were capped "
-            "at a level that grows with their group. Fitted models make up the rest."
+            f"So that no row takes over, the weights of {counted(affected, 'applicant')} were "
+            "clipped at a level that grows with their group. Fitted models make up the rest."
         )
-    return weights
+    np.minimum(reach, cap, out=reach)
+    return Weights(propensity, reach, clipped, _for_undecided(log), tuple(models), affected)
 
 
 def _for_undecided(log: Log) -> np.ndarray:
@@ -79,9 +75,9 @@ def _for_undecided(log: Log) -> np.ndarray:
     chances = np.ones((log.stages, len(log.depth)))
     for t in range(log.stages):
         rows = log.depth >= t
-        decided = log.counts(t)[1][rows]
+        decided = log.passed_and_decided(t)[1][rows]
         chances[t, rows] = _fit(log, t, rows, decided, "logistic", as_published=False)[0]
-    return np.minimum(1 / chances.cumprod(axis=0), len(log.depth) ** 0.5)
+    return np.minimum(1 / chances.cumprod(axis=0), log.size**0.5)
 
 
 def _default_caps(log: Log, reach: np.ndarray) -> np.ndarray:
@@ -92,9 +88,9 @@ def _default_caps(log: Log, reach: np.ndarray) -> np.ndarray:
     qualified by more than the standard error that it would have if all were seen.
     """
     group = log.group.codes + 1
-    counts = np.array([np.bincount(group, weights > 0)[group] for weights in reach])
+    counts = np.array([np.bincount(group, log.counts * (weights > 0))[group] for weights in reach])
     caps = counts[0] / np.sqrt(np.maximum(counts, 1))
-    caps[-2:] = np.maximum(np.sqrt(counts[0]) / 2, 1) if not log.funnel.lacks else np.inf
+    caps[-2:] = np.maximum(np.sqrt(counts[0]) / 2, 1) if log.funnel.shows_the_qualified else np.inf
     return caps
 
 

@@ -1,34 +1,48 @@
 """Which rows are which applicants: several events of one, many in one row, or none that count."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..errors import MAX_ROWS, counted, listed, quoted, warn
-from ..funnel import Funnel, as_words
-from ..tables.cells import Column, Dialect, Labels, may_be_missing, refuse
+from ..errors import MAX_COUNT, counted, listed, quoted, warn
+from ..funnel import Funnel
+from ..settings import as_words
+from ..tables.cells import Column, Dialect, Labels, refuse
 from ..tables.frames import column_positions, find_columns
-from ..tables.recoding import recoded, which_of
+from ..tables.matching import find_name, is_blank, is_numeric, may_be_missing, recoded, which_of
 
 
 class Applicants(NamedTuple):
-    of_row: np.ndarray  # each row's applicant
+    """One entry for each applicant, or for each row of a table of counts."""
+
+    of_row: np.ndarray  # each row's entry
     index: pd.Index  # their IDs in order, or the table's own index
+    counts: np.ndarray  # how many applicants each entry stands for
 
     @classmethod
-    def of(cls, table: pd.DataFrame, funnel: Funnel) -> "Applicants":
-        if not funnel.applicant:
-            return cls(np.arange(len(table)), table.index.to_flat_index())
-        for column in find_columns(table, funnel.applicant_columns).values():
-            _check_ids(column)
-        return cls(*pd.factorize(_ids(table, funnel), sort=True))
+    def of(cls, table: pd.DataFrame, funnel: Funnel, counts: np.ndarray | None) -> "Applicants":
+        if funnel.applicant:
+            for column in find_columns(table, funnel.applicant_columns).values():
+                _check_ids(column)
+            of_row, index = pd.factorize(_ids(table, funnel), sort=True)
+        else:
+            of_row, index = np.arange(len(table)), table.index.to_flat_index()
+        return cls(of_row, index, one_each(len(index)) if counts is None else counts)
+
+    def total(self, entries: np.ndarray) -> int:
+        """How many applicants these entries stand for."""
+        return int(self.counts[entries].sum())
 
     def highest(self, values: np.ndarray) -> np.ndarray:
         """Each applicant's largest value, or NaN if none of their rows has one."""
         found = np.full(len(self.index), np.nan)
         np.fmax.at(found, self.of_row, values)
         return found
+
+    def lowest(self, values: np.ndarray) -> np.ndarray:
+        return -self.highest(-values)
 
     def any(self, rows: np.ndarray) -> np.ndarray:
         """Whether each applicant has one of these rows."""
@@ -38,11 +52,11 @@ class Applicants(NamedTuple):
         """Each applicant's one value. An event may leave it blank, but not contradict it."""
         labels = isinstance(column, Labels)
         values = np.where(column[0] < 0, np.nan, column[0]) if labels else np.asarray(column)
-        low, high = -self.highest(-values), self.highest(values)
+        low, high = self.lowest(values), self.highest(values)
         if len(torn := np.flatnonzero(low < high)):
             both = [low[torn[0]], high[torn[0]]]
             shown = [column[1][int(v)] if labels else f"{v:.10g}" for v in both]
-            others = f", as do those of {len(torn) - 1:,} more" * (len(torn) > 1)
+            others = f", as do those of {len(torn) - 1:,} more" if len(torn) > 1 else ""
             raise ValueError(
                 f"Column {quoted(name)}: the events of applicant {quoted(self.index[torn[0]])} "
                 f"disagree ({listed(shown)}){others}. Each applicant can have only one value. "
@@ -51,30 +65,53 @@ class Applicants(NamedTuple):
         return Labels(np.nan_to_num(high, nan=-1).astype(int), column[1]) if labels else high
 
 
-def as_declared(table: pd.DataFrame, funnel: Funnel) -> tuple[pd.DataFrame, list[str]]:
-    """The table after `recode`, `exclude` and `count`, and an account of what those did."""
-    table, account = _recoded(table, funnel), []
-    gone = np.zeros(len(table), dtype=bool)
+def one_each(size: int) -> np.ndarray:
+    """Counts of 1, which take no memory."""
+    return np.broadcast_to(np.int64(1), size)
+
+
+class Declared(NamedTuple):
+    """A table after `recode`, `exclude` and `count`."""
+
+    table: pd.DataFrame
+    counts: np.ndarray | None  # for each row, if the funnel has a `count`
+    account: list[str]  # what those keys did
+
+
+def as_declared(
+    table: pd.DataFrame, funnel: Funnel, policy_recode: Mapping[str, Mapping[str, Any]]
+) -> Declared:
+    """A policy under audit recodes its features as it does for new applicants."""
+    table, account = _recoded(table, funnel, policy_recode), []
+    excluded = np.zeros(len(table), dtype=bool)
     for name, values in (funnel.exclude or {}).items():
         column = table.iloc[:, _position(table, name, "exclude")]
-        gone |= which_of(column, as_words(values), "exclude") >= 0
-    if funnel.applicant and gone.any():
+        excluded |= which_of(column, as_words(values), "exclude") >= 0
+    if funnel.applicant and excluded.any():
         ids = _ids(table, funnel)
-        gone, left_out = ids.isin(ids[gone]).to_numpy(), ids[gone].nunique()
-    else:
-        left_out = int(gone.sum())
+        excluded = ids.isin(ids[excluded]).to_numpy()
+    kept, counts = ~excluded, None
     if funnel.count:
-        counts = _counts(table.iloc[:, _position(table, funnel.count, "count")], funnel)
         account.append(f"They are counted in {quoted(funnel.count)}, in {len(table):,} rows.")
-        table, left_out = table.iloc[np.arange(len(table)).repeat(counts * ~gone)], gone @ counts
-    elif gone.any():
-        table = table[~gone]
-    if left_out:
-        if not len(table):
+        counts = _counts(table[kept], funnel)
+        kept[kept], counts = counts > 0, counts[counts > 0]
+    if excluded.any():
+        if not kept.any():
             raise ValueError('"exclude" leaves out every applicant.')
-        account.append(f'"exclude" leaves out {counted(left_out, "applicant")}.')
+        account.append(f'"exclude" leaves out {_how_many(table[excluded], funnel)}.')
         warn(account[-1])
-    return table, account
+    return Declared(table if kept.all() else table[kept], counts, account)
+
+
+def _how_many(rows: pd.DataFrame, funnel: Funnel) -> str:
+    if funnel.applicant:
+        return counted(_ids(rows, funnel).nunique(), "applicant")
+    if not funnel.count:
+        return counted(len(rows), "applicant")
+    try:
+        return counted(int(_counts(rows, funnel).sum()), "applicant")
+    except ValueError:  # a published table may suppress them, as in "<5"
+        return f"{counted(len(rows), 'row')}, with counts that are not all known"
 
 
 def _position(table: pd.DataFrame, name: str, key: str) -> int:
@@ -84,28 +121,56 @@ def _position(table: pd.DataFrame, name: str, key: str) -> int:
         raise ValueError(f'In "{key}": {error}') from None
 
 
-def _recoded(table: pd.DataFrame, funnel: Funnel) -> pd.DataFrame:
+def _recoded(
+    table: pd.DataFrame, funnel: Funnel, policy_recode: Mapping[str, Mapping[str, Any]]
+) -> pd.DataFrame:
+    tables = {name: dict(values) for name, values in (funnel.recode or {}).items()}
+    for name, values in tables.items():
+        which_of(table.iloc[:, _position(table, name, "recode")], values, "recode")
+    for name, own in policy_recode.items():
+        if feature := find_name(name, funnel.feature_columns):
+            tables.setdefault(feature, {}).update(own)
     result, once = table.copy(deep=False), [*funnel.described_columns, funnel.outcome]
-    for name, values in (funnel.recode or {}).items():
+    for name, values in tables.items():
         place = _position(table, name, "recode")
-        cells = recoded(column := table.iloc[:, place], values, "recode")
+        cells = recoded(column := table.iloc[:, place], values)
         if funnel.applicant and "" in values and name in once:
             # An event may leave blank what another event of the same applicant records.
-            blank, ids = which_of(column, [""]) == 0, _ids(table, funnel)
+            blank, ids = is_blank(column), _ids(table, funnel)
             cells = cells.mask(blank & ids.isin(ids[~blank]).to_numpy())
         result.isetitem(place, cells.array)
     return result
 
 
-def _counts(column: pd.Series, funnel: Funnel) -> np.ndarray:
-    # A count is whole, so the mark in 1,625 or in 1.625 can only group its thousands.
-    grouping = column.astype(str).str.extract(r"^[1-9]\d{0,2}([.,])(?!000)\d{3}$")[0].dropna()
-    decimal = funnel.decimal or next(("," if mark == "." else "." for mark in grouping), None)
+def _counts(table: pd.DataFrame, funnel: Funnel) -> np.ndarray:
+    name = str(funnel.count)
+    column = table.iloc[:, _position(table, name, "count")]
+    decimal = funnel.decimal or _decimal_mark_of_counts(column)
     counts = Dialect.of([column], [], (), decimal, point_may_group=True).numbers(column)
     refuse(column, ~(counts >= 0) | (counts % 1 != 0), 'a "count" is a whole number from 0.')
-    if counts.sum() > MAX_ROWS:
-        raise ValueError(f'"count" adds up to {counts.sum():,.0f}; the limit is {MAX_ROWS:,}.')
-    return counts.astype(int)
+    if counts.sum() > MAX_COUNT:
+        raise ValueError(
+            f"{quoted(name)} adds up to {counts.sum():,.0f}; the limit is {MAX_COUNT:,}."
+        )
+    return counts.astype(np.int64)
+
+
+def _decimal_mark_of_counts(column: pd.Series) -> str | None:
+    """A count is whole, so the mark in 1,625 or in 1.625 can only group its thousands."""
+    if is_numeric(column):
+        return None
+    text = column.astype(str).str.strip()
+    if text.str.fullmatch(r"[1-9]\d{0,2},\d{3}").any():
+        return "."
+    points = text[text.str.fullmatch(r"[1-9]\d{0,2}\.(?!000)\d{3}")]
+    if points.empty:
+        return None
+    warn(
+        f"Column {quoted(column.name)}: {quoted(points.iloc[0])} is read as "
+        f"{points.iloc[0].replace('.', '')} applicants, since a count is whole. If that is right, "
+        'set decimal = ",". Survey weights cannot be used as counts.'
+    )
+    return ","
 
 
 def _as_text(ids: pd.Series) -> pd.Series:

@@ -1,6 +1,6 @@
 """A table's columns as numbers and labels, row by row."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -8,8 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ..errors import MAX_ENCODED_FEATURES, MAX_LEVELS, quoted, warn
-from ..funnel import Funnel, as_words
-from ..tables.cells import Column, Dialect, Labels, fold, holds_numbers, holds_times
+from ..funnel import Funnel
+from ..policies.rules import RuleSet, points_by_column
+from ..policies.scoring import read_features
+from ..policy import Policy
+from ..settings import as_words
+from ..tables.cells import Column, Dialect, Labels, holds_numbers, holds_times
+from ..tables.matching import find_name, fold
 
 SMALL_GROUP = 30
 FEW = 12  # values: as many as months. More dates or numbers than this are hardly categories.
@@ -25,20 +30,43 @@ def check_funnel(funnel: object) -> None:
         )
 
 
-def clean(
-    raw: Mapping[str, pd.Series], funnel: Funnel, point_may_group: bool
+def check_policy(policy: object, funnel: Funnel) -> None:
+    """Refuse a policy that gives points for something that the funnel has not revealed by then."""
+    if not isinstance(policy, Policy):
+        kind = type(policy).__name__
+        raise ValueError(f"Expected a Policy, such as selector.policy_, not {kind}.")
+    if len(policy.stages) != len(funnel.stages):
+        raise ValueError(
+            f"The policy has {len(policy.stages)} stages, the funnel {len(funnel.stages)}."
+        )
+    revealed: list[str] = []
+    for number, (rule, stage) in enumerate(zip(policy.stages, funnel.stages, strict=True), 1):
+        revealed += stage.features
+        for name, points in points_by_column(policy, rule).items():
+            if any(points.values()) and not find_name(name, revealed):
+                raise ValueError(
+                    f"Rule {number} of the policy uses {quoted(name)}, "
+                    "but the funnel has revealed no such feature by then."
+                )
+
+
+def typed_columns(
+    raw: Mapping[str, pd.Series],
+    counts: np.ndarray | None,
+    funnel: Funnel,
+    policy: RuleSet | None,
+    point_may_group: bool,
 ) -> tuple[dict[str, Column], Dialect]:
     """The features, groups, control and known chances. A column with bands is still numbers."""
-    categorical, features = set(funnel.categorical), funnel.feature_columns
-    for name in features:
-        if name not in categorical and holds_times(raw[name]):
+    columns = _as_the_policy_reads(raw, funnel, policy, point_may_group) if policy else {}
+    untyped = [n for n in funnel.feature_columns if n not in {*columns, *funnel.categorical}]
+    for name in untyped:
+        if holds_times(raw[name]):
             _refuse_times(raw[name])
-    numeric = {
-        n for n in features if n not in categorical and holds_numbers(raw[n], funnel.missing)
-    }
+    numeric = {name for name, column in columns.items() if not isinstance(column, Labels)}
+    numeric |= {name for name in untyped if holds_numbers(raw[name], funnel.missing)}
     measured = [stage.propensity for stage in funnel.stages if stage.propensity]
     measured += funnel.bands or {}
-    labelled = funnel.described_columns
     unlabelled = {*numeric, *funnel.answer_columns} - {*funnel.group_columns, funnel.control}
     dialect = Dialect.of(
         raw.values(),
@@ -47,17 +75,31 @@ def clean(
         funnel.decimal,
         point_may_group,
     )
-    columns: dict[str, Column] = {}
     for name in measured:
         no_number = {fold(word) for word in as_words((funnel.undecided or {}).get(name, ()))}
         columns[name] = replace(dialect, missing=dialect.missing | no_number).numbers(raw[name])
-    for name in labelled:
+    for name in (name for name in funnel.described_columns if name not in columns):
         if name in numeric:
             advice = ' If it holds categories, list it in "categorical".'
             columns[name] = dialect.numbers(raw[name], advice)
-        elif name not in columns:
-            columns[name] = levels(raw[name], dialect, name in categorical)
+        else:
+            order = (funnel.better or {}).get(name, ())
+            declared = () if isinstance(order, str) else as_words(order)
+            columns[name] = levels(raw[name], dialect, name in funnel.categorical, declared, counts)
     return columns, dialect
+
+
+def _as_the_policy_reads(
+    raw: Mapping[str, pd.Series], funnel: Funnel, policy: RuleSet, point_may_group: bool
+) -> dict[str, Column]:
+    """The features that a policy under audit uses."""
+    points = points_by_column(policy, *policy.stages)
+    found = {name: find_name(name, funnel.feature_columns) for name in points}
+    features = {name: feature for name, feature in found.items() if feature}
+    missing, decimal = (*policy.missing, *funnel.missing), funnel.decimal or policy.decimal
+    cells = {name: raw[feature] for name, feature in features.items()}
+    read = read_features(replace(policy, missing=missing, decimal=decimal), cells, point_may_group)
+    return {feature: read[name] for name, feature in features.items()}
 
 
 def _refuse_times(column: pd.Series) -> None:
@@ -70,19 +112,26 @@ def _refuse_times(column: pd.Series) -> None:
     warn(words)
 
 
-def levels(column: pd.Series, dialect: Dialect, literal: bool) -> Labels:
+def levels(
+    column: pd.Series,
+    dialect: Dialect,
+    literal: bool = False,
+    known: Iterable[object] = (),
+    counts: np.ndarray | None = None,
+) -> Labels:
+    """The column as labels, unless it has so many that it can hardly be a category."""
     # Counting comes first, so that a million IDs are refused without being read.
-    count = len(column.unique())
-    if count <= 10 * MAX_LEVELS:
-        labels = dialect.labels(column, literal)
-        count = len(labels.names)
-        if count <= MAX_LEVELS and (count <= SMALL_GROUP or 2 * count <= (labels.codes >= 0).sum()):
+    distinct = len(column.unique())
+    if distinct <= 10 * MAX_LEVELS:
+        labels = dialect.labels(column, literal, known)
+        distinct, filled = len(labels.names), labels.codes >= 0
+        applicants = filled.sum() if counts is None else counts[filled].sum()
+        if distinct <= MAX_LEVELS and (distinct <= SMALL_GROUP or 2 * distinct <= applicants):
             return labels
+    advice = ' If it is a measurement, cut it into "bands".' if holds_numbers(column) else ""
     raise ValueError(
-        f"Column {quoted(column.name)} has {count:,} different labels in {len(column):,} rows. "
-        f"The limit is {MAX_LEVELS} levels, and two rows a level. Is it an ID?"
-        + ' If it is a measurement, cut it into "bands".'
-        * holds_numbers(column)
+        f"Column {quoted(column.name)} has {distinct:,} different labels in {len(column):,} rows. "
+        f"The limit is {MAX_LEVELS} levels, and two rows a level. Is it an ID?{advice}"
     )
 
 

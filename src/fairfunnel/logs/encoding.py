@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..decisions import MISSING, warn_of_new_levels
 from ..errors import MAX_CELLS, MAX_ENCODED_FEATURES, quoted
 from ..funnel import Funnel
-from ..policy import Policy, Rule, by_column, split_key
-from ..tables.cells import Column, Labels, fold, fold_header
+from ..policies.rules import MISSING
+from ..policies.scoring import Features
+from ..policy import Policy, Rule
+from ..tables.cells import Column, Labels, take
 
 
 @dataclass(frozen=True)
@@ -50,68 +51,24 @@ class Encoding:
             weights[:, levels] -= (weights * self.centre)[:, levels].sum(axis=1, keepdims=True)
         return np.column_stack([weights, rules[:, -1] - (weights * self.centre).sum(axis=1)])
 
-    def passes(self, policy: Policy, values: np.ndarray) -> np.ndarray:
-        """For each rule of any policy, which rows of an unstandardised matrix it passes."""
-        rules = self.rules(policy)
-        return np.array([np.einsum("ij,j->i", values, rule[:-1]) + rule[-1] > 0 for rule in rules])
+    @property
+    def means(self) -> dict[str, float]:
+        return {self.keys[j]: float(self.centre[j]) for j in self.numeric}
 
-    def rules(self, policy: Policy) -> np.ndarray:
-        """For each stage of any policy, its weights on the matrix's columns, then its offset."""
-        if not isinstance(policy, Policy):
-            kind = type(policy).__name__
-            raise ValueError(f"Expected a Policy, such as selector.policy_, not {kind}.")
-        if len(policy.stages) != len(self.widths):
-            raise ValueError(
-                f"The policy has {len(policy.stages)} stages, the funnel {len(self.widths)}."
-            )
-        return np.array(
-            [[*self._weights(policy, t), r.offset] for t, r in enumerate(policy.stages)]
-        )
+    @property
+    def blank_flags(self) -> dict[int, int]:
+        """For each number that has blanks, the position of their flag."""
+        return {j: j + 1 for j in self.numeric if self.columns[j + 1 : j + 2] == (self.columns[j],)}
 
-    def warn_of_new_levels(self, policy: Policy, values: np.ndarray) -> None:
-        known: dict[str, set[str | None]] = {}
-        for card in by_column(policy).stages:
-            for column, points in card.points.items():
-                known.setdefault(fold(column), {MISSING}).update(points)
+    def decode(self, values: np.ndarray) -> Features:
+        """Rows of the matrix as the numbers and labels that a policy scores."""
+        columns: dict[str, Column] = {self.columns[j]: values[:, j] for j in self.numeric}
+        for j, flag in self.blank_flags.items():
+            columns[self.columns[j]] = np.where(values[:, flag] == 1, np.nan, values[:, j])
         for levels in self.categories:
-            column = self.columns[levels.start]
-            names = map(self.level, range(levels.start, levels.stop))
-            counts = dict(zip(names, (values[:, levels] == 1).sum(axis=0), strict=True))
-            if fold(column) in known:
-                warn_of_new_levels(column, counts, known[fold(column)])
-
-    def _weights(self, policy: Policy, t: int) -> np.ndarray:
-        own = policy.stages[t].weights
-        seen = [j for j, stage in enumerate(self.stage) if stage <= t]
-        weights = np.zeros(len(self.keys))
-        exact = {self.keys[j]: j for j in seen}
-        position = {} if own.keys() <= exact.keys() else {fold(self.keys[j]): j for j in seen}
-        categories = (
-            {fold(self.columns[part.start]) for part in self.categories if part.start in seen}
-            if position
-            else set()
-        )
-        for key, weight in own.items():
-            column, level = split_key(policy, key)
-            j = exact.get(key, position.get(fold(key)) if position else None)
-            if j is not None:
-                weights[j] += weight
-            elif weight and level != MISSING and (level is None or fold(column) not in categories):
-                kind = "a number" if level is None else "a category"
-                raise ValueError(
-                    f"Rule {t + 1} of the policy uses {quoted(column)} as {kind}, "
-                    "but the funnel has revealed no such feature by then."
-                )
-            # A missing number holds this log's mean, where the policy would use its own.
-            if (
-                j is not None
-                and j in self.numeric
-                and self.columns[j + 1 : j + 2] == (self.columns[j],)
-            ):
-                weights[j + 1] += weight * (
-                    policy.means.get(column, self.centre[j]) - self.centre[j]
-                )
-        return weights
+            names = tuple(map(self.level, range(levels.start, levels.stop)))
+            columns[self.columns[levels.start]] = Labels(values[:, levels].argmax(axis=1), names)
+        return Features(columns, len(values), self.means)
 
     def policy(self, rules: Sequence[np.ndarray], funnel: Funnel) -> Policy:
         """Convert rules, each a row of standardised weights followed by its offset."""
@@ -125,27 +82,23 @@ class Encoding:
             seen = int((self.stage <= t).sum())
             named = dict(zip(self.keys[:seen], weights[:seen], strict=True))
             stages.append(Rule(named, offset, float(stage.min_rate), float(stage.max_rate)))
-        means = {self.keys[j]: float(self.centre[j]) for j in self.numeric}
-        features = {fold_header(name): name for name in funnel.feature_columns}
-        recode = {
-            features[fold_header(name)]: table
-            for name, table in (funnel.recode or {}).items()
-            if fold_header(name) in features
-        }
+        features = tuple(funnel.feature_columns)
+        recode = {name: table for name, table in (funnel.recode or {}).items() if name in features}
         reading = tuple(funnel.missing), funnel.decimal
-        return Policy(stages, tuple(funnel.feature_columns), means, *reading, recode=recode or None)
+        return Policy(stages, features, self.means, *reading, recode=recode or None)
 
 
 def encode_features(
-    columns: Mapping[str, Column], funnel: Funnel, depth: np.ndarray
+    columns: Mapping[str, Column], entries: np.ndarray, funnel: Funnel, depth: np.ndarray
 ) -> tuple[np.ndarray, Encoding]:
-    """The feature matrix, in the data's units. A cell never seen holds its column's mean.
+    """The feature matrix of these entries, in the data's units.
 
-    A missing number becomes the mean and sets a flag. A missing label is a level of its own.
+    A cell never seen holds its column's mean. A missing number becomes the mean and sets a flag.
+    A missing label is a level of its own.
     """
     reached = [depth >= t for t in range(len(funnel.stages))]
     plan = [
-        (t, name, _levels(columns[name], reached[t]))
+        (t, name, _levels(take(columns[name], entries[reached[t]])))
         for t, stage in enumerate(funnel.stages)
         for name in stage.features
     ]
@@ -155,7 +108,7 @@ def encode_features(
     names, stages, numeric, categories = [], [], [], []
     centre, scale, used = np.empty(width), np.empty(width), np.empty(width, dtype=bool)
     for t, name, levels in plan:
-        column, first = columns[name], len(keys)
+        column, first = take(columns[name], entries), len(keys)
         for j, (code, key) in enumerate(levels.items(), first):
             if isinstance(column, Labels):
                 cells = (column.codes == code).astype(float)
@@ -163,8 +116,8 @@ def encode_features(
                 cells = np.isnan(column).astype(float) if code < 0 else column
             known = reached[t] & ~np.isnan(cells)
             seen = np.sort(cells[known])  # so that the sums do not depend on the order of rows
-            if not len(seen):
-                raise ValueError(f"Column {quoted(name)} is empty for all who reached its stage.")
+            if not len(seen):  # in a fold, which then learns nothing from the column
+                seen = np.zeros(1)
             low, high = seen[0], seen[-1]
             # Shares that add up to 1 differ in their last digits, even in single precision.
             rounding = min(1e-6 * max(abs(low), abs(high)), 1e-3) + 1e-15
@@ -196,11 +149,11 @@ def encode_features(
     )
 
 
-def _levels(column: Column, reached: np.ndarray) -> dict[int, str | None]:
+def _levels(column: Column) -> dict[int, str | None]:
     """The matrix columns that a feature needs, by code. -1 is missing, and None the number."""
     if not isinstance(column, Labels):
-        return {0: None, -1: MISSING} if np.isnan(column[reached]).any() else {0: None}
-    present = np.unique(column.codes[reached]).tolist()
+        return {0: None, -1: MISSING} if np.isnan(column).any() else {0: None}
+    present = np.unique(column.codes).tolist()
     return {code: column.names[code] if code >= 0 else MISSING for code in present}
 
 

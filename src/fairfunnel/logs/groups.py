@@ -9,7 +9,8 @@ from scipy.stats import chi2_contingency
 
 from ..errors import MAX_GROUPS, listed, quoted, warn
 from ..funnel import Funnel
-from ..tables.cells import Column, Dialect, Labels, fold, holds_numbers, may_be_missing
+from ..tables.cells import Column, Dialect, Labels, holds_numbers
+from ..tables.matching import fold, may_be_missing
 from .columns import FEW, SMALL_GROUP, levels
 
 _NO_ANSWER = re.compile(
@@ -22,10 +23,10 @@ def as_labels(column: Column, name: str) -> Labels:
     """A group or the control that doubles as a numeric feature is still a set of labels."""
     if isinstance(column, Labels):
         return column
-    return levels(pd.Series(column, name=name), Dialect(frozenset()), literal=False)
+    return levels(pd.Series(column, name=name), Dialect(frozenset()))
 
 
-def intersections(parts: Mapping[str, Labels], funnel: Funnel) -> Labels:
+def intersections(parts: Mapping[str, Labels], counts: np.ndarray, funnel: Funnel) -> Labels:
     """One label for each combination of the group columns that occurs."""
     group, *others = parts.values()
     for part in others:
@@ -46,21 +47,24 @@ def intersections(parts: Mapping[str, Labels], funnel: Funnel) -> Labels:
         raise ValueError(" ".join([limit, *doubts]))
     for doubt in doubts:
         warn(doubt)
-    sizes = np.bincount(group.codes + 1)[1:]
+    sizes = np.bincount(group.codes + 1, counts)[1:]
     if small := [name for name, n in zip(group.names, sizes, strict=True) if n < SMALL_GROUP]:
         warn(f"Group {listed(small)}: under {SMALL_GROUP} applicants, too small to measure well.")
     return group
 
 
-def warn_of_uneven_waiting(parts: Mapping[str, Labels], undecided: np.ndarray) -> None:
+def warn_of_uneven_waiting(
+    parts: Mapping[str, Labels], undecided: np.ndarray, counts: np.ndarray
+) -> None:
     """Rates leave out the undecided, so they cannot show that one group is kept waiting."""
-    for name, (codes, labels) in parts.items() if undecided.any() else ():
-        counts = pd.crosstab(codes[codes >= 0], undecided[codes >= 0])
-        shares = counts.get(True, 0) / counts.sum(axis=1)
-        if np.ptp(shares) > 0.1 and chi2_contingency(counts).pvalue < 0.001:
-            most, least = (
-                f"{shares[k]:.0%} of {quoted(labels[k])}" for k in shares.agg(["idxmax", "idxmin"])
-            )
+    if not undecided.any():
+        return
+    for name, (codes, labels) in parts.items():
+        waiting, applied = (np.bincount(codes + 1, n)[1:] for n in (counts * undecided, counts))
+        shares = waiting / applied
+        if np.ptp(shares) > 0.1 and chi2_contingency([waiting, applied - waiting]).pvalue < 0.001:
+            ends = shares.argmax(), shares.argmin()
+            most, least = (f"{shares[k]:.0%} of {quoted(labels[k])}" for k in ends)
             warn(f"Column {quoted(name)}: {most} are undecided, and {least}. Rates leave them out.")
 
 

@@ -6,10 +6,10 @@ import re
 import pandas as pd
 
 from ..errors import MAX_LEVELS, listed, quoted, warn
-from ..funnel import Funnel, as_words
-from ..tables.cells import fold, fold_header
+from ..funnel import Funnel
+from ..settings import as_words
 from ..tables.frames import find_columns
-from ..tables.recoding import which_of
+from ..tables.matching import fold, fold_name, which_of
 from .applicants import Applicants
 
 _COUNT = r"freq(uency)?|counts?|n|(num(ber)?|no|total)( of)?( ?(applicants|people|cases))?"
@@ -25,15 +25,13 @@ _FEW_STATUSES = 50
 Columns = dict[str, pd.Series]
 
 
-def hint_at_keys(table: pd.DataFrame, funnel: Funnel, people: Applicants) -> None:
-    declared = {*map(fold_header, [*funnel.columns, *(funnel.exclude or {})])}
-    unused = {
-        str(name): cells for name, cells in table.items() if fold_header(name) not in declared
-    }
+def hint_at_keys(table: pd.DataFrame, funnel: Funnel, applicants: Applicants) -> None:
+    declared = {*map(fold_name, [*funnel.columns, *(funnel.exclude or {})])}
+    unused = {str(name): cells for name, cells in table.items() if fold_name(name) not in declared}
     if not (funnel.count or funnel.applicant) and len(table) <= _MOST_CELLS:
         _counts(table, unused)
     if not funnel.count:
-        _repeats(unused, funnel, people)
+        _repeats(unused, funnel, applicants)
     _statuses(table, unused, funnel)
     _codes(table, funnel)
     _totals(table, unused, funnel)
@@ -41,7 +39,7 @@ def hint_at_keys(table: pd.DataFrame, funnel: Funnel, people: Applicants) -> Non
 
 def _named(columns: Columns, pattern: str) -> Columns:
     return {
-        name: cells for name, cells in columns.items() if re.fullmatch(pattern, fold_header(name))
+        name: cells for name, cells in columns.items() if re.fullmatch(pattern, fold_name(name))
     }
 
 
@@ -70,7 +68,7 @@ def _counts(table: pd.DataFrame, unused: Columns) -> None:
             )
 
 
-def _repeats(unused: Columns, funnel: Funnel, people: Applicants) -> None:
+def _repeats(unused: Columns, funnel: Funnel, applicants: Applicants) -> None:
     if not funnel.applicant:
         for name, cells in _named(unused, _ID).items():
             if cells[cells != ""].dropna().duplicated().any():
@@ -80,7 +78,7 @@ def _repeats(unused: Columns, funnel: Funnel, people: Applicants) -> None:
                 )
         return
     for name, cells in _named(unused, _JOB).items():
-        jobs = cells.where(cells != "").groupby(people.of_row).nunique()
+        jobs = cells.where(cells != "").groupby(applicants.of_row).nunique()
         if several := (jobs > 1).sum():
             warn(
                 f"{several:,} of the applicants have more than one {quoted(name)}. Their events "
@@ -107,8 +105,10 @@ def _statuses(table: pd.DataFrame, unused: Columns, funnel: Funnel) -> None:
 
 
 def _totals(table: pd.DataFrame, unused: Columns, funnel: Funnel) -> None:
-    groups = find_columns(table, funnel.group_columns)
-    for name, cells in (groups | unused if funnel.count else groups).items():
+    columns = find_columns(table, funnel.group_columns)
+    if funnel.count:
+        columns |= find_columns(table, funnel.columns) | unused
+    for name, cells in columns.items():
         if found := [
             value for value in cells.unique()[:MAX_LEVELS] if re.fullmatch(_TOTAL, fold(value))
         ]:

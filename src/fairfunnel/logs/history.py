@@ -1,17 +1,17 @@
 """What happened to each applicant: how far they got, and how they turned out."""
 
-from collections import Counter
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..errors import counted, listed, quoted, warn
-from ..funnel import Funnel, as_words
-from ..tables.cells import Dialect, fold, is_a_no, refuse
-from ..tables.recoding import which_of
+from ..funnel import Funnel, Stage
+from ..settings import as_words
+from ..tables.cells import Dialect, refuse
+from ..tables.matching import fold, is_a_no, which_of
 from .applicants import Applicants
 from .undecided import Progress, rejected_and_undecided
 
@@ -25,142 +25,191 @@ class History(NamedTuple):
     account: list[str]  # which values counted as what
 
 
-def read_history(
-    raw: Mapping[str, pd.Series],
-    banded: Mapping[str, pd.Series],
-    funnel: Funnel,
-    dialect: Dialect,
-    people: Applicants,
-) -> History:
-    """`banded` has the labels of the columns that are cut into bands."""
-    uses, marks, account = Counter(stage.passed for stage in funnel.stages), {}, []
-    for name, words in (funnel.undecided or {}).items():
-        marks[name] = marked = _is_one_of(raw[name], words, "undecided")
-        account.append(f"Undecided, in {_tally(raw[name], marked, ~marked, 'Decided')}")
+class _Decisions(NamedTuple):
+    """Of one stage."""
 
-    answers, passes, unanswered = {}, [], []
-    reached = np.ones(len(people.index), dtype=bool)
-    for t, stage in enumerate(funnel.stages):
-        column, due = banded.get(stage.passed, raw[stage.passed]), reached[people.of_row]
-        # In a status column every other value is a rejection. Elsewhere a third one is a mistake.
-        status = uses[stage.passed] > 1 or bool(funnel.applicant) or stage.passed in banded
-        waits = marks.get(stage.passed)
-        if waits is not None and status and stage.pass_value is not None:
-            # A pass may also mean that the next stage has not decided.
-            waits = waits & ~_is_one_of(column, stage.pass_value)
-        refused = _is_one_of(raw[stage.passed], (funnel.rejected or {}).get(stage.passed, ()))
-        apart = refused if waits is None else refused | waits
-        passed = _answers(
-            column, apart, stage.pass_value, "pass_value", due, status, funnel, dialect
-        )
-        passed[refused] = 0
-        for later in funnel.stages[t + 1 :]:
+    reached: np.ndarray  # applicant: whether they passed every earlier stage
+    by_row: np.ndarray  # row: 1 for a pass, 0 for a rejection, NaN for neither
+    by_applicant: np.ndarray  # applicant: the highest of their rows
+
+
+@dataclass
+class HistoryReader:
+    """Reads the columns of decisions, statuses and outcomes."""
+
+    raw: Mapping[str, pd.Series]
+    banded: Mapping[str, pd.Series]  # the labels of the columns that are cut into bands
+    funnel: Funnel
+    dialect: Dialect
+    applicants: Applicants
+
+    def __post_init__(self) -> None:
+        # For each column under "undecided", the rows that hold such a value.
+        self.marks = {
+            name: _is_one_of(self.raw[name], words, "undecided")
+            for name, words in (self.funnel.undecided or {}).items()
+        }
+
+    def read(self) -> History:
+        funnel, applicants = self.funnel, self.applicants
+        stages: list[_Decisions] = []
+        completed = np.ones(len(applicants.index), dtype=bool)
+        for t in range(len(funnel.stages)):
+            stages.append(self._decisions(t, reached=completed))
+            completed = stages[-1].by_applicant == 1
+        row_depth = np.max([(stage.by_row == 1) * t for t, stage in enumerate(stages, 1)], axis=0)
+        depth = applicants.highest(row_depth).astype(int)
+        answers = {
+            stage.passed: np.where(decisions.reached[applicants.of_row], decisions.by_row, np.nan)
+            for stage, decisions in zip(funnel.stages, stages, strict=True)
+        }
+        undecided = self._undecided(stages, row_depth, depth)
+        account = self._account(stages)
+        outcome = np.full(len(depth), np.nan)
+        if name := funnel.outcome:
+            due = completed[applicants.of_row]
+            answers[name] = good = self._outcomes(name, due)
+            outcome = np.asarray(applicants.agreed(name, good))
+            _check_outcomes(name, outcome[completed])
+            values = _tally(self._column(name), due & (good == 1), due & (good == 0))
+            account.append(f"A good outcome, in {values}")
+        return History(depth, undecided, outcome, row_depth, answers, account)
+
+    def _column(self, name: str) -> pd.Series:
+        return self.banded.get(name, self.raw[name])
+
+    def _decisions(self, t: int, reached: np.ndarray) -> _Decisions:
+        stage, due = self.funnel.stages[t], reached[self.applicants.of_row]
+        column, passed = self._column(stage.passed), self._passes(stage, due)
+        for later in self.funnel.stages[t + 1 :]:
             if later.passed == stage.passed:  # a status further on implies this one
                 passed[_is_one_of(column, later.pass_value)] = 1
         refuse(column, ~due & (passed == 1), "passed after a rejection at an earlier stage.")
-        answer = people.highest(passed)
-        if is_a_no(stage.pass_value) and (torn := (people.any(passed == 0) & (answer == 1)).sum()):
-            warn(
-                f"Column {quoted(stage.passed)}: the events of {counted(torn, 'applicant')} "
-                "disagree, and one pass is enough. If it should not be, keep one row for each."
-            )
-        unanswered.append(reached & np.isnan(answer))
-        # Counts of the earlier stages stand even if the last has passed nobody yet.
-        counts_alone = 0 < t == len(funnel.stages) - 1 and not funnel.outcome
-        if not (reached := answer == 1).any() and not counts_alone:
-            raise ValueError(f"Column {quoted(stage.passed)}: nobody passed stage {t + 1}.")
-        answers[stage.passed] = np.where(due, passed, np.nan)
-        passes.append(passed == 1)
-        account.append(f"A pass at stage {t + 1}, in {_tally(column, passed == 1, passed == 0)}")
+        decisions = _Decisions(reached, passed, self.applicants.highest(passed))
+        self._check_decisions(t, decisions)
+        return decisions
 
-    row_depth = (np.arange(1, len(passes) + 1)[:, None] * passes).max(axis=0)
-    depth = people.highest(row_depth).astype(int)
-    stands, said_no = depth[people.of_row], np.zeros(len(row_depth), dtype=bool)
-    for t, stage in enumerate(funnel.stages):
-        said_no |= (stands == t) & (answers[stage.passed] == 0) & (stage.pass_value is None)
-    progress = Progress(row_depth, stands, said_no)
-    rejected, waiting = rejected_and_undecided(raw, marks, progress, funnel, people)
-    for stage, blank in zip(funnel.stages, unanswered, strict=True):
-        if (open_rows := (blank & ~waiting & ~rejected)[people.of_row]).any():
-            cell = raw[stage.passed][open_rows].astype(object).fillna("").iloc[0]
-            cause = (
-                'reached this stage, but has no decision. If none was made, set "undecided". '
-                f"If it means no, {_recode_to_no(stage.passed, cell)}"
-            )
-            refuse(raw[stage.passed], open_rows, cause)
-    for name, words in (funnel.rejected or {}).items():
-        account.append(
-            f"Rejected, in {_tally(raw[name], (no := _is_one_of(raw[name], words)), ~no)}"
+    def _passes(self, stage: Stage, due: np.ndarray) -> np.ndarray:
+        """What each row says of this stage, by the stage's own values."""
+        name, column = stage.passed, self._column(stage.passed)
+        is_shared = sum(other.passed == name for other in self.funnel.stages) > 1
+        is_status = is_shared or bool(self.funnel.applicant) or name in self.banded
+        waiting = self.marks.get(name, np.zeros(len(column), dtype=bool))
+        if waiting.any() and is_status and stage.pass_value is not None:
+            # A pass may also mean that the next stage has not decided.
+            waiting = waiting & ~_is_one_of(column, stage.pass_value)
+        rejected = _is_one_of(self.raw[name], (self.funnel.rejected or {}).get(name, ()))
+        column = _blanked(column, rejected | waiting)
+        passed = self._yes_or_no(column, stage.pass_value, "pass_value", due, is_status)
+        passed[rejected] = 0
+        return passed
+
+    def _check_decisions(self, t: int, decisions: _Decisions) -> None:
+        stage, passed = self.funnel.stages[t], decisions.by_applicant == 1
+        where = f"Column {quoted(stage.passed)}"
+        if is_a_no(stage.pass_value):
+            torn = self.applicants.total(passed & self.applicants.any(decisions.by_row == 0))
+            if torn:
+                warn(
+                    f"{where}: the events of {counted(torn, 'applicant')} disagree, and one pass "
+                    "is enough. If it should not be, keep one row for each."
+                )
+        # Counts of the earlier stages stand even if the last has passed nobody yet.
+        may_be_empty = 0 < t == len(self.funnel.stages) - 1 and not self.funnel.outcome
+        if not passed.any() and not may_be_empty:
+            words = "" if stage.pass_value is None else listed(as_words(stage.pass_value))
+            advice = f' Check its "pass_value", {words}.' if words else ""
+            raise ValueError(f"{where}: nobody passed stage {t + 1}.{advice}")
+
+    def _undecided(
+        self, stages: Sequence[_Decisions], row_depth: np.ndarray, depth: np.ndarray
+    ) -> np.ndarray:
+        """Refuses an applicant who has neither a decision nor a reason for having none."""
+        funnel, of_row = self.funnel, self.applicants.of_row
+        stands, said_no = depth[of_row], np.zeros(len(row_depth), dtype=bool)
+        for t, stage in enumerate(funnel.stages):
+            if stage.pass_value is None:
+                said_no |= (stands == t) & (stages[t].by_row == 0)
+        progress = Progress(row_depth, stands, said_no)
+        rejected, undecided = rejected_and_undecided(
+            self.raw, self.marks, progress, funnel, self.applicants
         )
-    outcome = np.full(len(depth), np.nan)
-    if name := funnel.outcome or "":
-        column, due = banded.get(name, raw[name]), reached[people.of_row]
-        good = _answers(
-            column,
-            marks.get(name),
-            funnel.good_outcome,
-            "good_outcome",
-            due,
-            name in banded,
-            funnel,
-            dialect,
+        for stage, decisions in zip(funnel.stages, stages, strict=True):
+            blank = decisions.reached & np.isnan(decisions.by_applicant) & ~undecided & ~rejected
+            if blank.any():
+                column = self.raw[stage.passed]
+                cell = column[blank[of_row]].astype(object).fillna("").iloc[0]
+                cause = (
+                    'reached this stage, but has no decision. If none was made, set "undecided". '
+                    f"If it means no, {_recode_to_no(stage.passed, cell)}"
+                )
+                refuse(column, blank[of_row], cause)
+        return undecided
+
+    def _outcomes(self, name: str, due: np.ndarray) -> np.ndarray:
+        column = self._column(name)
+        if name in self.marks:
+            column = _blanked(column, self.marks[name])
+        good = self.funnel.good_outcome
+        return self._yes_or_no(column, good, "good_outcome", due, is_status=name in self.banded)
+
+    def _yes_or_no(
+        self, column: pd.Series, good: object, setting: str, due: np.ndarray, is_status: bool
+    ) -> np.ndarray:
+        """1, 0 or NaN for each row. Any other status is a no, but a third answer is a mistake."""
+        dialect = self._sparing_the_answers(column, due, good)
+        if good is not None and (is_status or isinstance(good, tuple)):
+            yes = _is_one_of(column, good, setting)
+            return np.where(yes, 1.0, np.where(dialect.voids(column), np.nan, 0.0))
+        return np.array(dialect.answers(column, good, setting, due))
+
+    def _sparing_the_answers(self, column: pd.Series, due: np.ndarray, good: object) -> Dialect:
+        """A code for missing features, such as -1, must not erase one of only two answers."""
+        if not self.funnel.missing:
+            return self.dialect
+        codes = set(map(fold, self.funnel.missing))
+        plain = replace(self.dialect, missing=self.dialect.missing - codes)
+        words = set(map(fold, column[due & ~plain.voids(column)].unique()))
+        erased = words & codes
+        if len(words) != 2 or not erased or (good is None and not words <= {"0", "1"}):
+            return self.dialect
+        warn(
+            f'Column {quoted(column.name)}: {listed(sorted(erased))} is listed in "missing", but '
+            "is read as an answer here, since the column has only two."
         )
-        answers[name], outcome = good, np.asarray(people.agreed(name, good))
-        if np.isnan(outcome[reached]).all():
-            raise ValueError(f"Column {quoted(name)} has no outcomes for those who passed.")
-        if np.isnan(outcome[reached]).any() and np.nanstd(outcome[reached]) == 0:
-            warn(
-                f"Column {quoted(name)} holds only one outcome, and its blanks count as unknown. "
-                f"If a blank means the other outcome, {_recode_to_no(name)}"
-            )
-        account.append(f"A good outcome, in {_tally(column, due & (good == 1), due & (good == 0))}")
-    opening = "There are" if funnel.count or funnel.exclude else f"{len(people.of_row):,} rows are"
-    opening += f" {len(depth):,} applicants"
-    opening += f", of whom {waiting.sum():,} are undecided." if funnel.undecided else "."
-    return History(depth, waiting, outcome, row_depth, answers, [opening, *account])
+        return plain
+
+    def _account(self, stages: Sequence[_Decisions]) -> list[str]:
+        lines = [
+            f"Undecided, in {_tally(self.raw[name], marked, ~marked, 'Decided')}"
+            for name, marked in self.marks.items()
+        ]
+        for t, stage in enumerate(self.funnel.stages):
+            passed = stages[t].by_row
+            values = _tally(self._column(stage.passed), passed == 1, passed == 0)
+            lines.append(f"A pass at stage {t + 1}, in {values}")
+        for name, words in (self.funnel.rejected or {}).items():
+            rejected = _is_one_of(self.raw[name], words)
+            lines.append(f"Rejected, in {_tally(self.raw[name], rejected, ~rejected)}")
+        return lines
+
+
+def _check_outcomes(name: str, of_completers: np.ndarray) -> None:
+    if np.isnan(of_completers).all():
+        raise ValueError(f"Column {quoted(name)} has no outcomes for those who passed.")
+    if np.isnan(of_completers).any() and np.nanstd(of_completers) == 0:
+        warn(
+            f"Column {quoted(name)} holds only one outcome, and its blanks count as unknown. "
+            f"If a blank means the other outcome, {_recode_to_no(name)}"
+        )
 
 
 def _recode_to_no(name: str, cell: object = "") -> str:
     return f'say so, as in recode = {{ {quoted(name)} = {{ {quoted(cell)} = "no" }} }}.'
 
 
-def _answers(
-    column: pd.Series,
-    apart: np.ndarray | None,
-    good: object,
-    setting: str,
-    due: np.ndarray,
-    status: bool,
-    funnel: Funnel,
-    dialect: Dialect,
-) -> np.ndarray:
-    """1 for yes, 0 for no and NaN for neither, in each row. Rows set `apart` are NaN."""
-    if apart is not None and apart.any():
-        column = column.mask(apart)
-    dialect = _sparing_the_answers(column[due], good, funnel, dialect)
-    if good is not None and (status or isinstance(good, tuple)):
-        yes = _is_one_of(column, good, setting)
-        return np.where(yes, 1.0, np.where(dialect.voids(column), np.nan, 0.0))
-    return np.array(dialect.answers(column, good, setting, due))
-
-
-def _sparing_the_answers(
-    column: pd.Series, good: object, funnel: Funnel, dialect: Dialect
-) -> Dialect:
-    """A code for missing features, such as -1, must not erase one of only two answers."""
-    if not funnel.missing:
-        return dialect
-    codes = set(map(fold, funnel.missing))
-    plain = replace(dialect, missing=dialect.missing - codes)
-    words = set(map(fold, column[~plain.voids(column)].unique()))
-    erased = words & codes
-    if len(words) != 2 or not erased or (good is None and not words <= {"0", "1"}):
-        return dialect
-    warn(
-        f'Column {quoted(column.name)}: {listed(sorted(erased))} is listed in "missing", but is '
-        "read as an answer here, since the column has only two."
-    )
-    return plain
+def _blanked(column: pd.Series, rows: np.ndarray) -> pd.Series:
+    return column.mask(rows) if rows.any() else column
 
 
 def _is_one_of(column: pd.Series, words: object, key: str | None = None) -> np.ndarray:

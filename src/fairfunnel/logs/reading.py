@@ -1,21 +1,24 @@
 """A log from a file."""
 
 import re
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from ..errors import warnings_given, warns_once
 from ..funnel import Funnel
-from ..tables.cells import Column, Labels, fold_header, holds_numbers
+from ..policy import Policy
+from ..tables.cells import Labels, holds_numbers
 from ..tables.frames import column_positions
-from ..tables.reading import read_sheet
+from ..tables.matching import fold_name
+from ..tables.reading import Sheet, read_sheet
 from .columns import check_funnel
-from .log import Log, encode
+from .records import Records, read_records
 
 
+@warns_once
 def read_log(path: str | PathLike[str], funnel: Funnel) -> pd.DataFrame:
     """Read a CSV, TSV, Excel, Parquet or Stata log, and check it against the funnel.
 
@@ -23,6 +26,7 @@ def read_log(path: str | PathLike[str], funnel: Funnel) -> pd.DataFrame:
         The rows in file order. The funnel's columns have its spelling of their names, and hold
         clean numbers and labels. Other columns are as in the file. With ``recode``, ``exclude`` or
         ``count`` every cell is as in the file, because each function applies those keys itself.
+        ``attrs["warnings"]`` lists the warnings that were given, and no function repeats them.
 
     Raises:
         ValueError: The file is ambiguous or cannot be right. The message names the column, the
@@ -33,21 +37,25 @@ def read_log(path: str | PathLike[str], funnel: Funnel) -> pd.DataFrame:
         >>> read_log(LOG_FILE, Funnel.load(FUNNEL_FILE)).shape
         (3000, 12)
     """
-    table, log = _read(path, funnel)
+    sheet = _sheet(path, funnel)
+    records = read_records(sheet.table, funnel, point_may_group=sheet.point_may_group)
     if funnel.recode or funnel.exclude or funnel.count:
-        return _renamed(table, funnel).reset_index(drop=True)
-    return log.table
+        table = _renamed(sheet.table, records.funnel).reset_index(drop=True)
+    else:
+        table = _with_typed_columns(records)
+    table.attrs["warnings"] = list(warnings_given())
+    return table
 
 
-def load_log(path: str | PathLike[str], funnel: Funnel) -> Log:
-    return _read(path, funnel)[1]
+def load_records(path: Path, funnel: Funnel, policy: Policy | None = None) -> Records:
+    """For a command, which has no use for the table."""
+    sheet = _sheet(path, funnel)
+    return read_records(sheet.table, funnel, policy, sheet.point_may_group)
 
 
-def _read(path: str | PathLike[str], funnel: Funnel) -> tuple[pd.DataFrame, Log]:
+def _sheet(path: str | PathLike[str], funnel: Funnel) -> Sheet:
     check_funnel(funnel)
-    table, delimiter = read_sheet(Path(path), funnel.columns, funnel.encoding, funnel.sheet)
-    log, columns = encode(table, funnel, point_may_group=delimiter == ";")
-    return table, replace(log, table=_tidied(log.table, columns, funnel))
+    return read_sheet(Path(path), funnel.columns, funnel.encoding, funnel.sheet)
 
 
 def _renamed(table: pd.DataFrame, funnel: Funnel) -> pd.DataFrame:
@@ -55,8 +63,9 @@ def _renamed(table: pd.DataFrame, funnel: Funnel) -> pd.DataFrame:
     return table.set_axis([names.get(*each) for each in enumerate(table.columns)], axis=1)
 
 
-def _tidied(table: pd.DataFrame, columns: dict[str, Column], funnel: Funnel) -> pd.DataFrame:
+def _with_typed_columns(records: Records) -> pd.DataFrame:
     """The table with its clean columns in place of the file's."""
+    table, columns, funnel = records.source.table, records.source.typed, records.funnel
     # Columns in the user's own two words keep them, or a second reading could flip their meaning.
     worded = [stage.passed for stage in funnel.stages if stage.pass_value is not None]
     worded += [str(funnel.outcome)] if funnel.good_outcome is not None else []
@@ -73,8 +82,8 @@ def _tidied(table: pd.DataFrame, columns: dict[str, Column], funnel: Funnel) -> 
             table.isetitem(position, table.iloc[:, position].where(~np.isnan(column)))
         else:
             table.isetitem(position, column)
-    used, spelt = set(places.values()), set(map(fold_header, places))
-    kept = [j in used or fold_header(name) not in spelt for j, name in enumerate(table.columns)]
+    used, spelt = set(places.values()), set(map(fold_name, places))
+    kept = [j in used or fold_name(name) not in spelt for j, name in enumerate(table.columns)]
     return table.loc[:, kept].reset_index(drop=True)
 
 

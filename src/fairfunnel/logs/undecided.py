@@ -9,8 +9,8 @@ import pandas as pd
 
 from ..errors import counted, warn
 from ..funnel import Funnel
-from ..tables.cells import Dialect, fold
-from ..tables.recoding import which_of
+from ..tables.cells import Dialect
+from ..tables.matching import fold, which_of
 from .applicants import Applicants
 
 _RARER = 3  # times rarer among those who went on: more than chance, yet an offer may be withdrawn
@@ -29,7 +29,7 @@ def rejected_and_undecided(
     marks: Mapping[str, np.ndarray],
     progress: Progress,
     funnel: Funnel,
-    people: Applicants,
+    applicants: Applicants,
 ) -> tuple[np.ndarray, np.ndarray]:
     """At the first stage not passed, a `rejected` value counts first, and then an `undecided` one.
 
@@ -37,28 +37,30 @@ def rejected_and_undecided(
     """
     declared: Mapping[str, Any] | None = funnel.rejected
     if declared is None and funnel.applicant and set(marks) - {funnel.outcome}:
-        declared = _guess_rejections(raw, marks, progress, funnel, people)
-    stopped = people.any(progress.stands < len(funnel.stages))
+        declared = _guess_rejections(raw, marks, progress, funnel, applicants)
+    stopped = applicants.any(progress.stands < len(funnel.stages))
     rejected, waiting = np.zeros((2, len(stopped)), dtype=bool)
     for name, values in (declared or {}).items():
-        rejected |= people.any(which_of(raw[name], values, "rejected") >= 0)
-    if funnel.rejected and (both := (rejected & ~stopped).sum()):
+        rejected |= applicants.any(which_of(raw[name], values, "rejected") >= 0)
+    if funnel.rejected and (both := applicants.total(rejected & ~stopped)):
         warn(
             f'{counted(both, "applicant")} with a "rejected" value also passed every stage, and '
             'will count as selected. Check that each "pass_value" shows a pass, not an attempt.'
         )
-    columns, said_no = [stage.passed for stage in funnel.stages], people.any(progress.said_no)
+    columns, said_no = [stage.passed for stage in funnel.stages], applicants.any(progress.said_no)
     for name, marked in marks.items():
         if name in columns:  # a stage's own column speaks only of that stage
             own = [t for t, each in enumerate(columns) if each == name]
-            waiting |= people.any(marked & np.isin(progress.stands, own))
+            waiting |= applicants.any(marked & np.isin(progress.stands, own))
         elif name != funnel.outcome:
             # A no beside the mark itself only says that the applicant has not passed yet.
-            waiting |= people.any(marked) & (people.any(marked & progress.said_no) | ~said_no)
+            waiting |= applicants.any(marked) & (
+                applicants.any(marked & progress.said_no) | ~said_no
+            )
     waiting &= stopped & ~rejected
     if waiting.any() and (waiting == stopped).all():
         warn('Nobody counts as rejected, so every rate is 100%. Check "undecided".')
-    if funnel.rejected and (neither := (stopped & ~(rejected | waiting | said_no)).sum()):
+    if funnel.rejected and (neither := applicants.total(stopped & ~(rejected | waiting | said_no))):
         warn(
             f"{counted(neither, 'applicant')} did not pass, and had no value from either "
             '"rejected" or "undecided". They count as rejected.'
@@ -71,7 +73,7 @@ def _guess_rejections(
     marks: Mapping[str, np.ndarray],
     progress: Progress,
     funnel: Funnel,
-    people: Applicants,
+    applicants: Applicants,
 ) -> dict[str, list[str]]:
     """Values that say "reject", or that are rare in the events from which people went on."""
     columns, plain = [stage.passed for stage in funnel.stages], Dialect(frozenset())
@@ -82,8 +84,8 @@ def _guess_rejections(
             step = plain.labels(raw[columns[0]]).codes
             onward = _stage_of_event(step, progress) < progress.stands
         codes, values = plain.labels(raw[name], literal=True)
-        last = _share_with_each(codes, ~onward & ~completed, people)
-        earlier = _share_with_each(codes, onward, people)
+        last = _share_with_each(codes, ~onward & ~completed, applicants)
+        earlier = _share_with_each(codes, onward, applicants)
         says_so = np.array(["reject" in fold(value) for value in (*values, "")])[codes]
         ends = ((_RARER * earlier < last) & onward.any() | says_so) & ~marks[name] & (codes >= 0)
         ends &= (progress.shown == 0) | (name not in columns)
@@ -106,8 +108,8 @@ def _stage_of_event(codes: np.ndarray, progress: Progress) -> np.ndarray:
     return np.select([progress.shown > 0, codes < 0], [progress.shown, progress.stands], least)
 
 
-def _share_with_each(codes: np.ndarray, rows: np.ndarray, people: Applicants) -> np.ndarray:
+def _share_with_each(codes: np.ndarray, rows: np.ndarray, applicants: Applicants) -> np.ndarray:
     """For each row's value, the share of these rows' applicants who have it there."""
-    who = pd.Series(people.of_row[rows])
+    who = pd.Series(applicants.of_row[rows])
     holders = who.groupby(codes[rows]).nunique().reindex(codes, fill_value=0)
     return holders.to_numpy() / max(who.nunique(), 1)

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..decisions import MISSING
+from ..audits.analysis import FrontierPoint
+from ..audits.comparisons import FOUR_FIFTHS, distinct
+from ..audits.weight_checks import WeightChecks
 from ..funnel import Funnel, stage_names
-from ..estimation.bounds import precision_bounds
-from ..estimation.estimates import Estimator, Selection
-from ..estimation.measures import interval
-from ..audits.comparisons import FOUR_FIFTHS, distinct, rate_text
-from ..audits.cross_validation import Point
+from ..policies.rules import MISSING
+from .formats import rate_text
 from .style import (
     BLUE,
     GREEN,
@@ -33,7 +32,8 @@ _MOST_FEATURES, _MOST_GROUPS = 8, 10
 
 
 @styled
-def diagnostics_figure(overlaps: pd.DataFrame, balances: pd.DataFrame) -> Figure:
+def diagnostics_figure(checks: WeightChecks) -> Figure:
+    overlaps, balances = checks.overlap, checks.balance
     stages = overlaps.index.unique("stage")
     figure, rows = panels(len(stages), 2, 0.5 + 2.1 * len(stages), squeeze=False)
     for stage, (left, right) in zip(stages, rows, strict=True):
@@ -102,12 +102,16 @@ def _lines(rows: pd.DataFrame, funnel: Funnel) -> Iterator[tuple[str, Any]]:
 
 
 @styled
-def frontier_figure(points: Sequence[Point], existing: pd.DataFrame, chosen: float) -> Figure:
+def frontier_figure(
+    points: Sequence[FrontierPoint], existing: pd.DataFrame, chosen: float
+) -> Figure:
     """Cross-validated estimates for each tolerance, with their intervals for precision."""
     figure, ax = panels(1, 1, 3.8)
-    kinds = list(dict.fromkeys(point.rules for point in points))
-    for rules, colour in zip(kinds, (GREEN, GREY), strict=False):
-        audits = [point.audit for point in points if point.rules == rules]
+    curves = {False: ("new policies", GREEN)}
+    if points[0].keeps_directions:
+        curves = {True: ('keeping to "better"', GREEN), False: ('ignoring "better"', GREY)}
+    for keeps_directions, (rules, colour) in curves.items():
+        audits = [point.audit for point in points if point.keeps_directions == keeps_directions]
         value, low, high = np.array([audit.loc["precision"] for audit in audits]).T
         gaps = [audit.estimate["unfairness"] for audit in audits]
         look = {"fmt": "D-", "color": colour, "elinewidth": 0.6, "label": rules}
@@ -122,17 +126,13 @@ def frontier_figure(points: Sequence[Point], existing: pd.DataFrame, chosen: flo
 
 
 @styled
-def sensitivity_figure(
-    estimator: Estimator, chosen: Selection, truth: float | None = None
-) -> Figure:
+def sensitivity_figure(ranges: pd.DataFrame, old: float, truth: float | None = None) -> Figure:
     """The range of a policy's precision under each hidden bias, against the existing policy's."""
     figure, ax = panels(1, 1, 3.4)
-    biases, now = np.geomspace(1, 10, 16), estimator.precision(chosen)
-    bounds = [precision_bounds(estimator, chosen, now, bias) for bias in biases]
-    limits = np.array([interval(now, each, 0.05)[1:] for each in bounds]).T
-    ax.fill_between(biases, *limits, color="#E3F1FA", label="90% interval")
-    ax.fill_between(biases, *np.array(bounds)[:, :, 0].T, color=SKY, label="range of the estimate")
-    old = estimator.precision(estimator.existing_policy()).value[0]
+    ax.fill_between(ranges.index, ranges.low, ranges.high, color="#E3F1FA", label="90% interval")
+    ax.fill_between(
+        ranges.index, ranges.least, ranges.most, color=SKY, label="range of the estimate"
+    )
     ax.axhline(old, color=RED, label="the existing policy")
     if truth is not None:
         ax.axhline(truth, color=INK, linestyle="--", label="the truth")

@@ -5,9 +5,6 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ..errors import counted, listed, quoted
-from ..funnel import Funnel, stage_names
-from ..tables.cells import fold, is_a_no
 from ..audits.comparisons import (
     CLEAR,
     FOUR_FIFTHS,
@@ -15,10 +12,11 @@ from ..audits.comparisons import (
     is_reference,
     p_value,
     pairs,
-    people_text,
-    rate_text,
-    ratio_text,
 )
+from ..errors import counted, listed, quoted
+from ..funnel import Funnel, stage_names
+from ..tables.matching import fold, is_a_no
+from .formats import people_text, rate_text, ratio_text
 
 _FEW = " Some are large, but rest on too few people to be sure."
 _TERMS = (

@@ -5,19 +5,17 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import printable, quoted
-from ..funnel import Funnel, stage_names
+from ..audits.analysis import FrontierPoint
 from ..audits.comparisons import (
     CLEAR,
     FOUR_FIFTHS,
     distinct,
     is_reference,
-    people_text,
-    rate_text,
-    ratio_text,
 )
-from ..audits.cross_validation import Point
-from ..audits.diagnostics import Diagnostics
+from ..audits.weight_checks import WeightChecks
+from ..errors import printable, quoted
+from ..funnel import Funnel, stage_names
+from .formats import people_text, rate_text, ratio_text
 
 
 def _interval(estimate: float, low: float, high: float, *, digits: int = 3) -> str:
@@ -37,7 +35,7 @@ def side_by_side(tables: Mapping[str, pd.DataFrame], funnel: Funnel) -> pd.DataF
     }
     figures["Limit"] = [
         "",
-        f"at most {funnel.tolerances[-1]:g}" * (funnel.tolerances[-1] < 1),
+        f"at most {funnel.tolerances[-1]:g}" if funnel.tolerances[-1] < 1 else "",
         *(f"{s.min_rate:g} to {s.max_rate:g}" for s in funnel.stages),
     ]
     return pd.DataFrame(
@@ -46,7 +44,7 @@ def side_by_side(tables: Mapping[str, pd.DataFrame], funnel: Funnel) -> pd.DataF
     )
 
 
-def weights_table(checks: Diagnostics) -> pd.DataFrame:
+def weights_table(checks: WeightChecks) -> pd.DataFrame:
     """Each stage's weights, as a person reads them."""
     stages = checks.stages
     table = pd.DataFrame(
@@ -59,7 +57,7 @@ def weights_table(checks: Diagnostics) -> pd.DataFrame:
             "Largest weights": stages.largest_weights.map(
                 lambda top: ", ".join(f"{weight:.1f}" for weight in top)
             ),
-            "Capped": stages.clipped,
+            "Clipped": stages.clipped,
             "Almost no chance": stages.no_overlap.map("{:.0%}".format),
         }
     )
@@ -103,10 +101,10 @@ def _impact_row(row: Any, stages: Mapping[str, str]) -> dict[str, str]:
     }
 
 
-def frontier_table(points: Sequence[Point]) -> pd.DataFrame:
+def frontier_table(points: Sequence[FrontierPoint]) -> pd.DataFrame:
     rows = [
         {
-            "Rules": point.rules,
+            "Rules": 'keeping to "better"' if point.keeps_directions else 'ignoring "better"',
             "Tolerance": f"{point.tolerance:g}" if point.tolerance < 1 else "none",
             "Precision": _interval(*point.audit.loc["precision"]),
             "Unfairness": _interval(*point.audit.loc["unfairness"]),
@@ -114,4 +112,5 @@ def frontier_table(points: Sequence[Point]) -> pd.DataFrame:
         }
         for point in points
     ]
-    return pd.DataFrame(rows).iloc[:, int(len({point.rules for point in points}) == 1) :]
+    table = pd.DataFrame(rows)
+    return table if points[0].keeps_directions else table.iloc[:, 1:]

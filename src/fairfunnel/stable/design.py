@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..decisions import MISSING
 from ..errors import listed, quoted
 from ..logs.encoding import Encoding
 from ..logs.log import Log
-from ..tables.cells import fold
+from ..policies.rules import MISSING
+from ..tables.matching import match_values
 
 Better = Mapping[str, Any]  # "higher", "lower", or levels from worst to best
 _FEWEST_BLANKS = 30  # among completers. With fewer, a blank's own points would be mostly noise.
@@ -55,16 +55,13 @@ def _columns(
             is_worse = direction == "lower" or (direction and j not in encoding.numeric)
             yield -column if is_worse else column
         return
-    levels = _levels(encoding, places)
-    ladder = [levels[fold(level)] for level in direction if fold(level) in levels]
+    levels = [encoding.level(j) for j in places]
+    rank = match_values(levels, direction, context=levels)
+    ladder = [places[k] for k in np.argsort(rank) if rank[k] >= 0]
     for step in range(1, len(ladder)):
         yield 2.0 * np.isin(position, ladder[step:])
     if ladder and MISSING in levels:
-        yield -2.0 * (position == levels[MISSING])
-
-
-def _levels(encoding: Encoding, places: np.ndarray) -> dict[str, int]:
-    return {fold(encoding.level(j)): j for j in places}
+        yield -2.0 * (position == places[levels.index(MISSING)])
 
 
 def check_directions(encoding: Encoding, better: Better) -> None:
@@ -84,10 +81,11 @@ def check_directions(encoding: Encoding, better: Better) -> None:
                 f"{where} is {quoted(direction)}, but the column is a category. List its levels "
                 f"from worst to best: {listed(held, 12)}."
             )
-        if unknown := [level for level in direction if fold(level) not in map(fold, held)]:
+        rank = match_values(held, direction, context=held)
+        if unknown := [level for k, level in enumerate(direction) if k not in rank]:
             raise ValueError(
                 f"{where} lists {listed(unknown)}, which is not in the log. "
                 f"The column holds {listed(held, 12)}."
             )
-        if absent := [level for level in held if fold(level) not in map(fold, direction)]:
+        if absent := [level for level, k in zip(held, rank, strict=True) if k < 0]:
             raise ValueError(f"{where} leaves out {listed(absent, 12)}. It must order every level.")

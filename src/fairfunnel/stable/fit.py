@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import minimize
 
-from ..funnel import Funnel
 from ..estimation.estimates import Estimator
+from ..funnel import Funnel
 from ..numerics import one_thread
-from ..obstacles import with_tolerance
+from ..obstacles import with_least_tolerance
 from ..progress import Clock
 from .design import Better, design
 from .limits import Check, check, rate_limits
@@ -72,7 +72,7 @@ class StableFit:
     @cached_property
     def unconstrained(self) -> Check:
         """The fit with no limit on unfairness."""
-        return self.optimise(with_tolerance(self.estimator.log.funnel, 1.0))
+        return self.optimise(with_least_tolerance(self.estimator.log.funnel, 1.0))
 
     def optimise(self, funnel: Funnel) -> Check:
         """A lone first feature is reversed only for want of a policy, and if it beats a lottery."""
@@ -90,7 +90,7 @@ class StableFit:
             rates = rate_limits(funnel)
             point = start = np.concatenate([rates[:-1, 1], rates[-1:, 0], self.start[len(rates) :]])
             last, tried = self._check(funnel, point, rates), []
-            errors = {t: each.doubly_robust.variance**0.5 for t, each in last.shares.items()}
+            errors = {t: gap.shares.doubly_robust.variance**0.5 for t, gap in last.gaps.items()}
             for attempt in self.clock.steps(range(_ATTEMPTS), "Stable fit"):
                 strictness = _STRICTER**attempt if errors else _WITHOUT_A_TOLERANCE
                 smoothed = self.objective.shares(*self._split(point), strictness) if attempt else []
@@ -98,16 +98,16 @@ class StableFit:
                     t: Limit(
                         funnel.tolerances[t],
                         errors[t],
-                        np.maximum(funnel.tolerances[t] - last.margins[t], 0),
-                        last.shares[t].estimate - smoothed[t] if attempt else 0.0,
+                        np.maximum(funnel.tolerances[t] - last.gaps[t].margins, 0),
+                        last.gaps[t].shares.estimate - smoothed[t] if attempt else 0.0,
                     )
                     for t in errors
                 }
                 # After a second miss, a better optimum may have other signs, so begin anew.
                 if attempt > 1 and not self.design.bounded.all():
                     point = start
-                point = self._maximise(point, limits, last.window, strictness)
-                tried.append(last := self._check(funnel, point, last.window))
+                point = self._maximise(point, limits, last.rates.window, strictness)
+                tried.append(last := self._check(funnel, point, last.rates.window))
                 if last.holds:
                     break
         return min(tried, key=lambda each: each.miss)

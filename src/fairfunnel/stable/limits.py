@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from ..funnel import Funnel
 from ..estimation.bounds import group_bounds, rate_bounds
 from ..estimation.estimates import Estimator, GroupShares, Selection
 from ..estimation.shares import Shares
+from ..funnel import Funnel
 from ..numerics import SLACK
 from ..policy import Policy
 
@@ -18,24 +18,47 @@ _INWARD = np.array([1, -1])  # from a lowest and a highest rate
 _GAPS_PART = 0.8  # of the risk that `confidence` allows, since margins on gaps cost most
 
 
+class RateCheck(NamedTuple):
+    window: np.ndarray  # stage: the lowest and the highest rate to aim for
+    excess: float  # by how much the rates are missed
+    margin_share: float  # the largest part of a stage's range that the margins of `confidence` take
+
+
+class GapCheck(NamedTuple):
+    """Of one stage that has a tolerance."""
+
+    tolerance: float
+    shares: GroupShares
+    margins: np.ndarray  # pair: what `confidence` adds to its gap
+    largest: float  # of the gaps, with their margins
+
+
 class Check(NamedTuple):
-    """How a policy stands against the limits. The mappings are by stage."""
+    """How a policy stands against the limits."""
 
     policy: Policy
-    shares: dict[int, GroupShares]  # at each stage that has a tolerance
-    margins: dict[int, np.ndarray]  # that `confidence` adds to each pair's gap there
-    window: np.ndarray  # stage: the lowest and the highest rate to aim for
-    off_rates: float  # by how much the rates are missed
-    unfairness: float  # the largest gap, with its margin, that is over its tolerance, or 0
-    shortage: float  # how many times as many applicants the margins would need
+    rates: RateCheck
+    gaps: dict[int, GapCheck]  # by stage
+
+    @property
+    def unfairness(self) -> float:
+        """The largest gap, with its margin, that is over its tolerance, or else 0."""
+        over = [gap.largest for gap in self.gaps.values() if gap.largest > gap.tolerance]
+        return max(over, default=0.0)
 
     @property
     def miss(self) -> tuple[float, float]:
-        return self.off_rates, self.unfairness
+        return self.rates.excess, self.unfairness
 
     @property
     def holds(self) -> bool:
         return not any(self.miss)
+
+    @property
+    def size_needed(self) -> float:
+        """The multiple of this log's size at which the margins would just fit within the limits."""
+        shares = [gap.margins.max() / max(gap.tolerance, SLACK) for gap in self.gaps.values()]
+        return max([self.rates.margin_share, *shares]) ** 2
 
 
 def rate_limits(funnel: Funnel) -> np.ndarray:
@@ -46,36 +69,48 @@ def rate_limits(funnel: Funnel) -> np.ndarray:
 
 def check(estimator: Estimator, funnel: Funnel, policy: Policy, confidence: float | None) -> Check:
     """With a `confidence`, the chances of breaking the limits add up to no more than the rest."""
-    chosen = estimator.selection(policy)
-    limits, rates = rate_limits(funnel), estimator.rates(chosen)
-    limited = [t for t, eta in enumerate(funnel.tolerances) if eta < 1 and len(estimator.pairs)]
-    risks = np.append(np.full(len(rates) - 1, _EARLIER_RISK), _LAST_RISK)
+    chosen, pairs = estimator.selection(policy), len(estimator.pairs)
+    limited = {t: eta for t, eta in enumerate(funnel.tolerances) if eta < 1 and pairs}
+    risk_of_rates = risk_of_a_gap = None
     if confidence is not None:
-        risks *= min(1, (1 - confidence) * (1 - _GAPS_PART * bool(limited)) / risks.sum())
-    sizes = np.array([rate.effective_size for rate in rates])
-    room = -ndtri(risks)[:, None] * np.sqrt(limits * (1 - limits) / sizes)
-    width = np.diff(limits)
-    # A promise is overshot a little, to leave the cut-offs some play. Without one, a margin may
-    # take only a third of the range.
-    aim = np.minimum(room, width / 3) if confidence is None else np.minimum(1.1 * room, width / 2)
-    span, needs = np.array([[rate.value[0]] * 2 for rate in rates]), [0.0]
-    if confidence is not None:
-        bounds = [np.ravel(rate_bounds(estimator, chosen, t, r)) for t, r in enumerate(rates)]
-        span = np.array(bounds) - _INWARD * room
-        needs += list(room.sum(axis=1) / np.maximum(width[:, 0], SLACK))
-    off_rates = np.maximum(_INWARD * (limits - span) - SLACK, 0).sum()
+        risk_of_gaps = (1 - confidence) * _GAPS_PART if limited else 0.0
+        risk_of_rates = 1 - confidence - risk_of_gaps
+        risk_of_a_gap = risk_of_gaps / max(len(limited) * pairs, 1)
+    rates = _check_rates(estimator, chosen, rate_limits(funnel), risk_of_rates)
+    gaps = {t: _check_gaps(estimator, chosen, t, eta, risk_of_a_gap) for t, eta in limited.items()}
+    return Check(policy, rates, gaps)
 
-    shares, margins, worst = {}, {}, 0.0
-    for t in limited:
-        shares[t], margins[t] = estimator.group_shares(chosen, t), np.zeros(len(estimator.pairs))
-        if confidence is not None:
-            risk = (1 - confidence) * _GAPS_PART / len(limited) / len(estimator.pairs)
-            margins[t] = _gap_margins(estimator, chosen, t, shares[t].doubly_robust, -ndtri(risk))
-            needs.append(margins[t].max() / max(funnel.tolerances[t], SLACK))
-        if (gap := (estimator.gaps(shares[t].estimate) + margins[t]).max()) > funnel.tolerances[t]:
-            worst = max(worst, gap)
-    window = limits + _INWARD * aim
-    return Check(policy, shares, margins, window, off_rates, worst, max(needs) ** 2)
+
+def _check_rates(
+    estimator: Estimator, chosen: Selection, limits: np.ndarray, risk: float | None
+) -> RateCheck:
+    """The margins always narrow the window. They count against the limits only under a `risk`."""
+    rates = estimator.rates(chosen)
+    risks = np.append(np.full(len(rates) - 1, _EARLIER_RISK), _LAST_RISK)
+    if risk is not None:
+        risks *= min(1, risk / risks.sum())
+    sizes = np.array([rate.effective_size for rate in rates])
+    margins = -ndtri(risks)[:, None] * np.sqrt(limits * (1 - limits) / sizes)  # stage, limit
+    widths = np.diff(limits)
+    if risk is None:
+        inset = np.minimum(margins, widths / 3)
+        extremes, margin_share = np.array([rate.value for rate in rates]), 0.0
+    else:
+        inset = np.minimum(1.1 * margins, widths / 2)  # a tenth more, since cut-offs are rounded
+        bounds = [np.ravel(rate_bounds(estimator, chosen, t, rate)) for t, rate in enumerate(rates)]
+        extremes = np.array(bounds) - _INWARD * margins
+        margin_share = (margins.sum(axis=1) / np.maximum(widths[:, 0], SLACK)).max()
+    excess = np.maximum(_INWARD * (limits - extremes) - SLACK, 0).sum()
+    return RateCheck(limits + _INWARD * inset, excess, margin_share)
+
+
+def _check_gaps(
+    estimator: Estimator, chosen: Selection, t: int, tolerance: float, risk: float | None
+) -> GapCheck:
+    shares, margins = estimator.group_shares(chosen, t), np.zeros(len(estimator.pairs))
+    if risk is not None:
+        margins = _gap_margins(estimator, chosen, t, shares.doubly_robust, -ndtri(risk))
+    return GapCheck(tolerance, shares, margins, (estimator.gaps(shares.estimate) + margins).max())
 
 
 def _gap_margins(

@@ -1,8 +1,12 @@
 """The stable method from start to end: a policy within the limits, or a refusal."""
 
 from ..errors import listed, warn
+from ..estimation.estimates import Estimator
+from ..estimation.positivity import warn_of_unsupported
 from ..estimation.subgroups import require_comparison
-from ..policy import Policy, split_key
+from ..numerics import SLACK
+from ..policies.rules import split_key
+from ..policy import Policy
 from .design import check_directions
 from .fit import StableFit
 from .refusal import refusal
@@ -18,7 +22,19 @@ def stable_policy(fit: StableFit) -> Policy:
         raise refusal(fit, result)
     if set(log.funnel.feature_columns) - set(fit.better):
         _warn_of_reversals(result.policy, fit.unconstrained.policy, fit)
+    _warn_if_below_a_lottery(fit.estimator, result.policy)
+    warn_of_unsupported(log, fit.estimator.weights, result.policy)
     return result.policy
+
+
+def _warn_if_below_a_lottery(estimator: Estimator, policy: Policy) -> None:
+    precision = estimator.precision(estimator.selection(policy)).value[0]
+    lottery = estimator.lottery_precision()
+    if precision < lottery - SLACK and (estimator.log.outcome == 1).any():
+        warn(
+            f"The policy's precision, {precision:.3f}, is below a lottery's, {lottery:.3f}. "
+            'A tight tolerance can force that, and so can a wrong direction in "better".'
+        )
 
 
 def _warn_of_reversals(fair: Policy, unconstrained: Policy, fit: StableFit) -> None:

@@ -22,7 +22,7 @@ def refusal(fit: StableFit, miss: Check) -> NoPolicyError:
         return check(fit.estimator, funnel, result.policy, fit.confidence).unfairness
 
     # A tenth more than the nearest miss, since a fit aims a little inside its tolerance.
-    nearest = None if miss.off_rates else 1.1 * miss.unfairness
+    nearest = None if miss.rates.excess else 1.1 * miss.unfairness
     error = explain(funnel, attempt, False, fit.clock, nearest)
     if fit.clock.cut_short:
         return error
@@ -31,13 +31,13 @@ def refusal(fit: StableFit, miss: Check) -> NoPolicyError:
 
 
 def _shortage(fit: StableFit, miss: Check) -> str:
-    if fit.confidence is None or miss.shortage <= 1:
+    if fit.confidence is None or miss.size_needed <= 1:
         return ""
     n, goal = len(fit.estimator.log.depth), f"to support confidence={fit.confidence:g}."
     if fit.estimator.violations:
         return f"The log says too little of those who were never passed {goal}"
     # Half as many again, so that the estimate itself has some room beside its margin.
-    needed = float(f"{1.5 * miss.shortage * n:.2g}")
+    needed = float(f"{1.5 * miss.size_needed * n:.2g}")
     advice = f"It has {n:,} applicants, and would need roughly {needed:,.0f}."
     return f"The log is too small {goal} {advice}"
 

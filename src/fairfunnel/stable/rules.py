@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..funnel import Funnel
 from ..estimation.estimates import Estimator
+from ..funnel import Funnel
 from ..logs.encoding import Encoding
 from ..numerics import SLACK
-from ..policy import AT_LEAST, Policy
+from ..policies.rules import AT_LEAST
+from ..policy import Policy
 from .limits import rate_limits
 
 # Standard deviations of the running total, in points. Rounding moves a level by up to half a point,
@@ -22,10 +23,10 @@ def round_points(estimator: Estimator, points: np.ndarray) -> list[np.ndarray]:
 
     A level gets whole points, and a number gets two significant digits for each unit.
     """
-    encoding, people = estimator.log.encoding, estimator.population
+    encoding, population = estimator.log.encoding, estimator.population
     seen = encoding.stage <= np.arange(estimator.log.stages)[:, None]  # stage, encoded column
     spread = np.sqrt(
-        [np.cov(people.values @ (points * at), aweights=people.model_weight) for at in seen]
+        [np.cov(population.values @ (points * at), aweights=population.model_weight) for at in seen]
     )
     first, total = np.maximum(spread[[0, -1]], 1e-12)
     scale = np.clip(_FIRST_SPREAD / first, _TOTAL_SPREAD / total, _LARGEST_SPREAD / total)
@@ -44,14 +45,14 @@ def with_cut_offs(
     window: np.ndarray,
 ) -> tuple[Policy, list[float]]:
     """Give each stage the cut-off nearest to its rate. Also returns the rates that result."""
-    people, n = estimator.population, len(estimator.log.depth)
-    running, rules, reached = np.arange(len(people.applicant)), [], []
+    population, n = estimator.population, len(estimator.log.depth)
+    running, rules, reached = np.arange(len(population.applicant)), [], []
     for rule, rate, limits, aim in zip(points, rates, rate_limits(funnel), window, strict=True):
-        total, mass = (people.values @ rule)[running].round(7), people.weight[running] / n
+        total, mass = (population.values @ rule)[running].round(7), population.weight[running] / n
         cut_off = _cut_off(total, mass, rate, limits, aim)
         rules.append(np.append(rule, AT_LEAST - cut_off))
         running = running[total + rules[-1][-1] > 0]
-        reached.append(float(np.clip(people.weight[running].sum() / n, 0, 1).round(4)))
+        reached.append(float(np.clip(population.weight[running].sum() / n, 0, 1).round(4)))
     return estimator.log.encoding.named(rules, funnel), reached
 
 

@@ -6,7 +6,7 @@ Text is interpreted once per distinct spelling, and numeric columns skip that wo
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,15 +14,24 @@ import numpy as np
 import pandas as pd
 
 from ..errors import listed, quoted
+from .matching import (
+    ERROR_CODE,
+    MAYBE_MISSING,
+    NEVER_A_LABEL,
+    YES_OR_NO,
+    as_floats,
+    fold,
+    is_numeric,
+    is_yes_or_no,
+    may_be_missing,
+    spellings,
+    synonyms,
+    tidy,
+)
 
-# The second set may be labels: NA is also North America.
-NEVER_A_LABEL = {"", ".", "nan", "null", "<na>", "\\n", "nat", "(null)", "<null>", "[null]"}
-_MAYBE_MISSING = {"na", "n/a", "n.a", "n.a.", "none", "-", "--", "–", "—", "?", "nil", "missing"}
-_ERROR_CODE = re.compile(r"#(n/a|na|nv|null!|div/0!|value!|ref!|num!|name\?)|\.[a-z]")
 _NUMERIC_CODE = re.compile(r"-?\d+(\.\d+)?")
 _TRUTHS = {"true": 1.0, "false": 0.0}
-_ANSWERS = _TRUTHS | {"yes": 1.0, "y": 1.0, "t": 1.0, "1": 1.0}
-_ANSWERS |= {"no": 0.0, "n": 0.0, "f": 0.0, "0": 0.0}
+_ANSWERS = {word: float(meaning == "yes") for word, meaning in YES_OR_NO.items()}
 _CURRENCY = re.compile(r"(us|ca|au|r|c|a)?[$€£¥₹₩₽₺₪]|usd|eur|gbp|chf|cad|aud|jpy|inr|sek|kr\.?|zł")
 _NUMBER = {
     mark: re.compile(
@@ -35,6 +44,7 @@ _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DATE = r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?|-?\d+ days?,?"
 _DATE += rf"|(\d\d?[- ]{_MONTH}|{_MONTH} \d\d?,?)[- ]\d\d(\d\d)?"
 _TIME = re.compile(rf"({_DATE})([ t]\+?\d\d?:\d\d.*)?|\d+:\d\d(:.*)?")
+_MOST_SPELLINGS = 100  # of yes, no and a blank
 _SAMPLE = 2_000  # cells per column that vote on the decimal mark
 
 
@@ -44,33 +54,23 @@ class Labels(NamedTuple):
     codes: np.ndarray
     names: tuple[str, ...]
 
+    def take(self, rows: np.ndarray) -> "Labels":
+        return Labels(self.codes[rows], self.names)
+
 
 Column = np.ndarray | Labels
 
 
-def fold(value: object) -> str:
-    """The form in which headers and labels are compared: no stray spaces, no letter case."""
-    word = _tidy(value).casefold()
-    word = word if word.isascii() else unicodedata.normalize("NFKC", word)
-    return word[:-1] if word.endswith(".") and word[-2:-1].isalpha() else word
+def blanks(column: Column) -> np.ndarray:
+    return column.codes < 0 if isinstance(column, Labels) else np.isnan(column)
 
 
-def fold_header(name: object) -> str:
-    """Headers also match across "Test Score" and "test_score"."""
-    return fold(name).replace("_", " ")
+def take(column: Column, rows: np.ndarray) -> Column:
+    return column.take(rows) if isinstance(column, Labels) else column[rows]
 
 
 def _plain(cell: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", cell).split()).casefold()
-
-
-def _tidy(value: object) -> str:
-    text = str(value)
-    if not text.isascii():
-        text = unicodedata.normalize("NFC", text).replace("\ufeff", "").replace("\u200b", "")
-    text = " ".join(text.split())
-    whole = re.fullmatch(r"(-?\d+)[.,]0{1,2}", text) if text.endswith("0") else None
-    return whole[1] if whole else text
 
 
 def refuse(column: pd.Series, wrong: np.ndarray, cause: str) -> None:
@@ -86,16 +86,6 @@ def refuse(column: pd.Series, wrong: np.ndarray, cause: str) -> None:
     more = f" and {len(rows) - 3:,} more" if len(rows) > 3 else ""
     noun = "rows" if len(rows) > 1 else "row"
     raise ValueError(f"Column {quoted(column.name)}, {noun} {shown}{more}: {cause}")
-
-
-def is_numeric(column: pd.Series) -> bool:
-    return column.dtype.kind in "biuf"
-
-
-def spellings(column: pd.Series) -> tuple[np.ndarray, list[str]]:
-    """Each row's index into the column's distinct spellings. A null is the last one, a blank."""
-    codes, distinct = pd.factorize(column if not is_numeric(column) else column.to_numpy())
-    return codes, [*map(str, distinct.tolist()), ""]
 
 
 def _parse(word: str, decimal: str) -> float | None:
@@ -152,14 +142,14 @@ class Dialect:
         for column in unlabelled:
             if not is_numeric(column):
                 used |= {fold(cell) for cell in spellings(column)[1] if len(cell) < 10}
-        words = NEVER_A_LABEL | (_MAYBE_MISSING & used) | {fold(word) for word in missing}
+        words = NEVER_A_LABEL | (MAYBE_MISSING & used) | {fold(word) for word in missing}
         return cls(frozenset(words), decimal, _vote(texts), point_may_group)
 
     def _is_missing(self, word: str) -> bool:
-        return word in self.missing or _ERROR_CODE.fullmatch(word) is not None
+        return word in self.missing or ERROR_CODE.fullmatch(word) is not None
 
     def _is_void(self, word: str) -> bool:
-        return word in _MAYBE_MISSING or self._is_missing(word)
+        return word in MAYBE_MISSING or self._is_missing(word)
 
     def voids(self, column: pd.Series) -> np.ndarray:
         """The rows that hold nothing."""
@@ -169,10 +159,7 @@ class Dialect:
 
     def numbers(self, column: pd.Series, advice: str = "") -> np.ndarray:
         """Finite floats, with NaN for missing values."""
-        if is_numeric(column):
-            values = np.asarray(column.array, dtype=float)
-        else:
-            values = self._parse_numbers(column, advice)
+        values = as_floats(column) if is_numeric(column) else self._parse_numbers(column, advice)
         codes = [
             float(word) for word in self.missing - NEVER_A_LABEL if _NUMERIC_CODE.fullmatch(word)
         ]
@@ -183,6 +170,8 @@ class Dialect:
 
     def _parse_numbers(self, column: pd.Series, advice: str) -> np.ndarray:
         codes, cells = spellings(column)
+        if len(cells) < _MOST_SPELLINGS and is_yes_or_no(cells):
+            return np.array([_ANSWERS.get(fold(cell), np.nan) for cell in cells])[codes]
         decimal = self.decimal or _vote([column]) or self.usual_decimal
         plain = decimal == "." or (decimal is None and not self.point_may_group)
         values = np.full(len(cells), np.nan)
@@ -217,23 +206,26 @@ class Dialect:
         return values[codes]
 
     def labels(
-        self, column: pd.Series, literal: bool = False, known: Collection[str] | None = None
+        self, column: pd.Series, literal: bool = False, known: Iterable[object] = ()
     ) -> Labels:
         """Labels in their commonest spelling.
 
-        Only a blank is missing in a `literal` column. Where the real labels are `known`, a word
-        such as NA is missing unless it is one of them.
+        The cells of a `literal` column are labels as they stand. A `known` level is never missing.
         """
-        absent = self._is_missing if known is None else self._is_void
         codes, cells = spellings(column)
         counts = np.bincount(codes % len(cells), minlength=len(cells))
+        words, levels = [*map(fold, cells)], set(map(fold, known))
+        if not literal:
+            words = ["" if self._is_missing(w) and w not in levels else w for w in words]
+            same = synonyms(words)
+            if len({same.get(level, level) for level in levels}) == len(levels):
+                words = [same.get(word, word) for word in words]
         spelling: dict[str, str] = {}
         for i in np.argsort(-counts, kind="stable"):
-            word = fold(cells[i])
-            if word and (literal or word in (known or ()) or not absent(word)):
-                spelling.setdefault(word, _tidy(cells[i]))
+            if words[i]:
+                spelling.setdefault(words[i], tidy(cells[i]))
         position = {word: i for i, word in enumerate(sorted(spelling))}
-        recoded = np.array([position.get(fold(cell), -1) for cell in cells])
+        recoded = np.array([position.get(word, -1) for word in words])
         return Labels(recoded[codes], tuple(spelling[word] for word in position))
 
     def answers(self, column: pd.Series, good: object, setting: str, due: np.ndarray) -> np.ndarray:
@@ -251,17 +243,9 @@ class Dialect:
         meaning = _ANSWERS if good is None else self._two_words(column[due], fold(good), setting)
         values = np.array([meaning.get(word, np.nan) for word in words])
         excused = np.array([_ANSWERS.get(word) == 0 for word in words])[codes] & ~due
-        is_stage, cause = setting == "pass_value", "a third value, where there can be only two."
-        if good is None:
-            cause = f'not yes/no, true/false or 1/0. For two other words, set "{setting}".'
-            if len(cells) > 3 and holds_numbers(column):
-                cause += ' Numbers of people need a row for each result, and "count".'
-        refuse(
-            column,
-            (np.isnan(values) & ~void)[codes] & ~excused,
-            f'{cause} "recode" can translate other values.'
-            + ' Some may belong in "undecided" or "exclude".' * is_stage,
-        )
+        is_stage = setting == "pass_value"
+        if (wrong := (np.isnan(values) & ~void)[codes] & ~excused).any():
+            refuse(column, wrong, _why_no_answer(column, good, setting))
         # After a rejection, a no is no pass even where "no" is the word for one.
         return np.where(excused & (good is not None and is_stage), np.nan, values[codes])
 
@@ -282,15 +266,20 @@ class Dialect:
         return {good: 1.0} | dict.fromkeys(others[:1], 0.0)
 
 
-def is_a_no(word: object) -> bool:
-    return word is not None and _ANSWERS.get(fold(word)) == 0
-
-
-def may_be_missing(label: str) -> bool:
-    word = fold(label)
-    return (
-        word in NEVER_A_LABEL or word in _MAYBE_MISSING or _ERROR_CODE.fullmatch(word) is not None
-    )
+def _why_no_answer(column: pd.Series, good: object, setting: str) -> str:
+    if good is None:
+        sentences = [f'not yes/no, true/false or 1/0. For two other words, set "{setting}".']
+        if column.nunique() > 2 and holds_numbers(column):
+            sentences.append('Numbers of people need a row for each result, and "count".')
+    else:
+        sentences = [
+            "a third value, where there can be only two.",
+            f"With a list, as in {setting} = [{quoted(good)}], every other value means no.",
+        ]
+    sentences.append('"recode" can translate other values.')
+    if setting == "pass_value":
+        sentences.append('Some may belong in "undecided" or "exclude".')
+    return " ".join(sentences)
 
 
 def holds_numbers(column: pd.Series, missing: Iterable[str] = ()) -> bool:
@@ -300,8 +289,12 @@ def holds_numbers(column: pd.Series, missing: Iterable[str] = ()) -> bool:
     if isinstance(column.dtype, pd.CategoricalDtype):
         return False
     filled = column[column.notna() & (column != "")]
+    counts = filled.iloc[:: len(filled) // _SAMPLE + 1].value_counts()
+    # A word such as "yes" makes a category of a yes/no column, however many of its cells say 1.
+    if is_yes_or_no(counts.index) and {"yes", "no", *"yntf"} & set(map(fold, counts.index)):
+        return False
     numbers, texts, absent = 0, 0, set(map(fold, missing))
-    for cell, count in filled.iloc[:: len(filled) // _SAMPLE + 1].value_counts().items():
+    for cell, count in counts.items():
         word = fold(cell)
         if _parse(word, ".") is not None or _parse(word, ",") is not None:
             numbers += count

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow
 
 from ..errors import counted, listed, quoted, suggestion, warn
-from .cells import fold, fold_header, is_numeric
+from .matching import fold, fold_name, is_numeric
 
 _MOST_HEADERS = 10_000  # looked at, since a column may well hold its own name
 
@@ -45,12 +45,12 @@ def column_positions(
     """Where the named columns are, whatever their spacing and letter case."""
     names, headers = list(names), defaultdict(list)
     for place, header in enumerate(table.columns):
-        headers[fold_header(header)].append(place)
-    wanted = Counter(map(fold_header, names))
+        headers[fold_name(header)].append(place)
+    wanted = Counter(map(fold_name, names))
     found = {}
     for name in names:
-        matches = headers.get(fold_header(name), [])
-        if wanted[fold_header(name)] > 1:  # the funnel itself tells "x" from "X"
+        matches = headers.get(fold_name(name), [])
+        if wanted[fold_name(name)] > 1:  # the funnel itself tells "x" from "X"
             matches = [place for place in matches if table.columns[place] == name]
         if not all(table.iloc[:, matches[0]].equals(table.iloc[:, other]) for other in matches[1:]):
             raise ValueError(
@@ -59,7 +59,7 @@ def column_positions(
         if matches:
             found[name] = matches[0]
         elif name not in optional:
-            spare = [str(header) for header in table.columns if fold_header(header) not in wanted]
+            spare = [str(header) for header in table.columns if fold_name(header) not in wanted]
             raise ValueError(
                 f"Column {quoted(name)} is missing. The table has {listed(table.columns, 12)}."
                 + suggestion(name, spare)

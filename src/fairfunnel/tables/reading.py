@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..errors import MAX_ROWS, MAX_UNPACKED_BYTES, listed, quoted, warn
-from .cells import fold, fold_header
+from ..errors import MAX_ROWS, MAX_UNPACKED_BYTES, counted, listed, quoted, warn
 from .files import decode
 from .frames import from_arrow, without_repeated_headers
+from .matching import as_floats, fold, fold_name
 from .workbooks import read_grids, uncalculated
 
 _HEADER_WITHIN = 100  # rows
@@ -33,13 +33,18 @@ class Sheet(NamedTuple):
     table: pd.DataFrame
     delimiter: str = ","
 
+    @property
+    def point_may_group(self) -> bool:
+        """In a file with semicolons, 1.234 may be a whole number."""
+        return self.delimiter == ";"
+
 
 def read_sheet(
     path: Path, wanted: Collection[str], encoding: str | None = None, sheet: str | None = None
 ) -> Sheet:
     """Read a file by its content, not its name. The header is the row with most `wanted` names."""
     data = path.read_bytes()
-    names = {fold_header(name) for name in wanted}
+    names = {fold_name(name) for name in wanted}
     try:
         if data.startswith(b"\x1f\x8b"):
             data = _unpacked(data)
@@ -99,8 +104,8 @@ def _read_stata(data: bytes) -> pd.DataFrame:
     for name, column in labelled.items():
         if column.dtype == "category":  # perhaps a number, of which only a code has a label
             table[name] = column.astype(object)
-        elif column.dtype == "float32":  # as it was typed: 3.3, and not 3.2999999
-            table[name] = column.astype(str).astype(float)
+        elif column.dtype == "float32":
+            table[name] = as_floats(column)
     return table.set_axis(pd.RangeIndex(1, len(table) + 1))
 
 
@@ -131,7 +136,7 @@ def _read_workbook(data: bytes, names: set[str], sheet: str | None) -> pd.DataFr
     grid = grids[best[0]].iloc[headers[best[0]][1] :]
     table = _below_header(grid)
     empty = [grid.iat[0, j] for j in uncalculated(data, best[0], grids[best[0]]) if j in grid]
-    if empty := [header for header in empty if fold_header(header) in names]:
+    if empty := [header for header in empty if fold_name(header) in names]:
         raise ValueError(
             f"Column {listed(empty)} holds formulas with no stored result. Open the workbook in a "
             "spreadsheet, and save it again."
@@ -178,21 +183,11 @@ def _read_text(text: str, names: set[str]) -> Sheet:
     # Room for a trailing delimiter, if most rows have one.
     width = len(header) + (2 * sum(len(row) > len(header) for row in rows) > len(rows))
     try:
-        grid = pd.read_csv(
-            io.BytesIO(body.encode()),
-            sep=delimiter,
-            header=None,
-            names=range(width),
-            dtype="str",
-            na_filter=False,
-            skip_blank_lines=False,
-            skipinitialspace=True,
-            low_memory=False,
-        )
+        grid = _grid(body, delimiter, width)
     except pd.errors.ParserError as error:
-        if long := re.search(r"in line (\d+), saw", str(error)):
-            raise _too_many_cells(int(long[1]) + start) from None
-        raise ValueError(f"A quotation mark is opened and never closed ({error}).") from None
+        if not (long := re.search(r"in line (\d+), saw", str(error))):
+            raise ValueError(f"A quotation mark is opened and never closed ({error}).") from None
+        grid = _without_stray_delimiters(body, delimiter, width, start, int(long[1]))
     grid.index += start
     grid = grid.fillna("")
     if width > len(header) and (overflow := grid.iloc[:, -1].str.strip() != "").any():
@@ -200,6 +195,48 @@ def _read_text(text: str, names: set[str]) -> Sheet:
     if body.count("\n") > len(grid):
         _check_quotes(grid, delimiter)
     return Sheet(_below_header(grid), delimiter)
+
+
+def _grid(body: str, delimiter: str, width: int) -> pd.DataFrame:
+    return pd.read_csv(
+        io.BytesIO(body.encode()),
+        sep=delimiter,
+        header=None,
+        names=range(width),
+        dtype="str",
+        na_filter=False,
+        skip_blank_lines=False,
+        skipinitialspace=True,
+        low_memory=False,
+    )
+
+
+def _without_stray_delimiters(
+    body: str, delimiter: str, width: int, start: int, first_long: int
+) -> pd.DataFrame:
+    """Read text in which only some rows end in extra delimiters.
+
+    An unquoted delimiter inside a value looks the same if the row's last cell is blank. It shifts
+    the cells, so such a row must have its blanks, numbers and words where some regular row does.
+    """
+    rows = list(_rows(io.StringIO(body).readlines(), delimiter))
+    long = {number: row for number, row in enumerate(rows, 1) if len(row) > width}
+    if not long:
+        raise _too_many_cells(first_long + start)
+    regular = {_layout(row) for row in rows[1:] if len(row) == width}
+    for number, row in long.items():
+        if any(map(str.strip, row[width:])) or _layout(row[:width]) not in regular:
+            raise _too_many_cells(number + start)
+    warn(
+        f"Row {min(long) + start} ends in an extra delimiter, which is passed over "
+        f"({counted(len(long), 'such row')} in all). A value that holds the delimiter needs quotes."
+    )
+    return _grid(body, delimiter, max(map(len, long.values()))).iloc[:, :width]
+
+
+def _layout(row: list[str]) -> tuple[tuple[bool, bool], ...]:
+    """For each cell, whether it is filled, and whether it has a digit."""
+    return tuple((bool(cell.strip()), any(map(str.isdigit, cell))) for cell in row)
 
 
 def _too_many_cells(row: int) -> ValueError:
@@ -224,7 +261,7 @@ def _check_quotes(grid: pd.DataFrame, delimiter: str) -> None:
 def _find_header(rows: Sequence[Sequence[object]], names: set[str]) -> tuple[int, int]:
     """How many names the best row holds, and its position. Failing that, the first full row."""
     scores = [
-        (len(names & set(map(fold_header, row))), sum(cell != "" for cell in row)) for row in rows
+        (len(names & set(map(fold_name, row))), sum(cell != "" for cell in row)) for row in rows
     ]
     if not scores:
         return 0, 0

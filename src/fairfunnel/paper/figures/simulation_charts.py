@@ -43,7 +43,7 @@ def plain_weighting(
 def coverage(scores: pd.DataFrame) -> Figure:
     """How often each funnel's intervals hold the truth. Rates show their worst stage."""
     figure, axes = stacked(3, 6.6, sharey=True, sharex=True)
-    case = scores.funnel + scores.bias.map(lambda bias: f", bias {bias:g}" * (bias > 1))
+    case = scores.funnel + scores.bias.map(lambda bias: f", bias {bias:g}" if bias > 1 else "")
     kind = scores.figure.where(~scores.figure.str.startswith("rate"), "rates")
     worst = scores.covered.groupby([kind, scores.subject, case], sort=False).min()
     for ax, name in zip(axes, kind.unique(), strict=True):

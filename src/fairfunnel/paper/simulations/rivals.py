@@ -16,9 +16,9 @@ from sklearn.preprocessing import StandardScaler
 from ipwmfs.weights import logistic
 
 from ...errors import UndefinedFairnessError
+from ...estimation.weights import weigh
 from ...funnel import Funnel
 from ...logs.log import as_log
-from ...estimation.weights import weigh
 
 Passing = Callable[[pd.DataFrame], np.ndarray]  # each row's chance of passing a rule
 

@@ -1,0 +1,203 @@
+"""A policy applied to a table of applicants, one stage at a time."""
+
+from collections.abc import Iterable, Mapping
+from numbers import Integral
+
+import numpy as np
+import pandas as pd
+
+from ..errors import counted, quoted, warn
+from ..numerics import whole_counts
+from ..tables.cells import blanks, refuse
+from ..tables.frames import find_columns
+from ..tables.matching import find_name, fold, is_blank, recoded
+from .rules import MISSING, Rule, RuleSet, first_stages, is_scorecard, points_by_column, split_key
+from .scoring import Features, passes, read_features, scores, terms
+
+_REASONS = 3
+
+
+def passes_every_rule(policy: RuleSet, table: pd.DataFrame) -> np.ndarray:
+    """Nothing but blanks for a stage is no pass, unless the policy has points for such blanks."""
+    cells = find_columns(table, first_stages(policy))
+    features = _read(policy, cells, len(table))
+    blank = {name: blanks(column) for name, column in features.columns.items()}
+    may_wait = [t for t in range(len(policy.stages)) if not _scores_blanks(policy, t)]
+    arrived = _arrived(policy, blank, may_wait, len(table))
+    _check_blanks(policy, cells, features, arrived)
+    return (passes(policy, features) & arrived).all(axis=0).astype(int)
+
+
+def decide(
+    policy: RuleSet,
+    table: pd.DataFrame,
+    rank: bool,
+    complete: bool,
+    seed: int = 0,
+    point_may_group: bool = False,
+) -> pd.DataFrame:
+    """Each applicant's `decision`, `stage`, `score` and `reasons`."""
+    if isinstance(seed, bool) or not isinstance(seed, Integral) or seed < 0:
+        raise ValueError(f'"random_state" must be a whole number from 0, not {seed!r}.')
+    n = len(table)
+    cells = find_columns(table, first_stages(policy)) if complete else _cells_so_far(policy, table)
+    features = _read(policy, cells, n, point_may_group)
+    arrived = np.ones((len(policy.stages), n), dtype=bool)
+    if not complete:
+        arrived = _arrived_so_far(policy, cells, features)
+    _check_blanks(policy, cells, features, arrived)
+
+    decision, reasons = np.full(n, "selected", dtype=object), np.full(n, "", dtype=object)
+    stage, score = np.ones(n, dtype=int), np.full(n, np.nan)
+    running = np.ones(n, dtype=bool)
+    for t, rule in enumerate(policy.stages):
+        scored, total = running & arrived[t], scores(policy, rule, features)
+        passed, failed = scored & (total > 0), scored & (total <= 0)
+        if is_scorecard(policy):
+            total = total.round(5) + 0.0  # so that equal totals tie, in any order of their terms
+        if rank:
+            outstanding = int((decision == "waiting").sum() + (running & ~scored).sum())
+            passed, failed = _ranked(policy, t, total, scored, passed, outstanding, seed)
+        stage[running], score[scored] = t + 1, total[scored]
+        reasons[scored] = _reasons(
+            policy, rule, features.take(np.flatnonzero(scored)), failed[scored]
+        )
+        decision[failed], decision[running & ~passed & ~failed] = "rejected", "waiting"
+        running = passed
+    return pd.DataFrame({"decision": decision, "stage": stage, "score": score, "reasons": reasons})
+
+
+def _cells_so_far(policy: RuleSet, table: pd.DataFrame) -> dict[str, pd.Series]:
+    """The policy's columns. Those of the stages after the last one in the table are blank."""
+    stage_of = first_stages(policy)
+    present = find_columns(table, stage_of, optional=stage_of)
+    last = max((stage_of[name] for name in present), default=0)
+    cells = find_columns(table, stage_of, optional=[n for n, t in stage_of.items() if t > last])
+    blank = pd.Series(np.nan, index=table.index)
+    return {name: cells.get(name, blank.rename(name)) for name in stage_of}
+
+
+def _read(
+    policy: RuleSet, cells: Mapping[str, pd.Series], size: int, point_may_group: bool = False
+) -> Features:
+    tables, cells = policy.recode or {}, dict(cells)
+    for name, column in cells.items():
+        if spelling := find_name(name, tables):
+            cells[name] = recoded(column, tables[spelling])
+    return Features(read_features(policy, cells, point_may_group), size)
+
+
+def _scores_blanks(policy: RuleSet, t: int) -> bool:
+    """Whether the policy's log had blanks in every one of this stage's features."""
+    points = points_by_column(policy, *policy.stages)
+    return all(
+        MISSING in points[name] for name, first in first_stages(policy).items() if first == t
+    )
+
+
+def _arrived_so_far(
+    policy: RuleSet, cells: Mapping[str, pd.Series], features: Features
+) -> np.ndarray:
+    """After the first stage, a blank may still be filled in, even if it has a meaning."""
+    blank = {name: blanks(column) for name, column in features.columns.items()}
+    for name, t in first_stages(policy).items():
+        if t and find_name(name, policy.recode or {}):
+            blank[name] |= is_blank(cells[name])
+    may_wait = range(1 if _scores_blanks(policy, 0) else 0, len(policy.stages))
+    return _arrived(policy, blank, may_wait, features.size)
+
+
+def _arrived(
+    policy: RuleSet, blank: Mapping[str, np.ndarray], may_wait: Iterable[int], size: int
+) -> np.ndarray:
+    """Stage, applicant: whether any of the stage's features, or any later one, is filled in."""
+    stage_of = first_stages(policy)
+    arrived = np.ones((len(policy.stages), size), dtype=bool)
+    for t in set(may_wait) & set(stage_of.values()):
+        arrived[t] = ~np.all(
+            [blank[name] for name, first in stage_of.items() if first >= t], axis=0
+        )
+    return arrived
+
+
+def _check_blanks(
+    policy: RuleSet, cells: Mapping[str, pd.Series], features: Features, arrived: np.ndarray
+) -> None:
+    """Of the blanks that are scored, name those that the policy has no points for."""
+    points = points_by_column(policy, *policy.stages)
+    for name, t in first_stages(policy).items():
+        scored, is_number = blanks(features.columns[name]) & arrived[t], None in points[name]
+        if is_number and name not in policy.means:
+            refuse(cells[name], scored, "missing, and the policy has no mean to stand in for it.")
+        if scored.any() and MISSING not in points[name]:
+            rows = counted(int(scored.sum()), "row")
+            treatment = "counts as average" if is_number else "adds 0 to the score"
+            warn(f"Column {quoted(name)} is missing in {rows}, and {treatment}.")
+
+
+def _ranked(
+    policy: RuleSet,
+    t: int,
+    total: np.ndarray,
+    scored: np.ndarray,
+    over_cut_off: np.ndarray,
+    outstanding: int,
+    seed: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Who passes stage t and who fails, once its cut-off has moved to keep the rates."""
+    lottery = np.random.default_rng([seed, t]).permutation(len(total))
+    place = np.argsort(np.lexsort((lottery, np.where(scored, -total, np.inf)))) + 1
+    fewest, most = _places(policy, t, len(total))
+    last_place = np.where(over_cut_off, most, fewest)
+    # Someone passes only if they would however the outstanding applicants score.
+    passed = scored & (place + outstanding <= last_place)
+    failed = scored & (place > last_place)
+    _warn_of_ties(t, total[scored], (passed * 1 - failed)[scored], seed)
+    return passed, failed
+
+
+def beside(table: pd.DataFrame, added: pd.DataFrame) -> pd.DataFrame:
+    """The table with more columns, under names that it does not use."""
+    prefix = ""
+    while {prefix + name for name in added} & set(map(fold, table.columns)):
+        prefix += "policy_"  # the input's own columns are never replaced
+    return table.assign(**{prefix + name: values.to_numpy() for name, values in added.items()})
+
+
+def _places(policy: RuleSet, t: int, n: int) -> tuple[int, int]:
+    """The fewest and the most of n applicants that stage t may pass."""
+    lowest = max(rule.min_rate for rule in policy.stages[t:])
+    fewest, most = whole_counts(lowest, policy.stages[t].max_rate, n)
+    if fewest > most:
+        raise ValueError(
+            f"No whole number out of {n} applicants is within the rates of stage {t + 1}. "
+            "Use a larger batch, or apply the policy without ranking."
+        )
+    return fewest, most
+
+
+def _warn_of_ties(t: int, total: np.ndarray, results: np.ndarray, seed: int) -> None:
+    """Of those with equal scores whom the lottery gave different results."""
+    by_score = pd.Series(results).groupby(total)
+    if tied := by_score.size()[by_score.nunique() > 1].sum():
+        warn(
+            f"At stage {t + 1}, {tied:,} applicants tie at the cut-off, and there is not room for "
+            f"all of them. A lottery with the seed {seed} broke the tie."
+        )
+
+
+def _reasons(policy: RuleSet, rule: Rule, features: Features, failed: np.ndarray) -> list[str]:
+    """The columns that moved each score furthest from the average: down, for those who failed."""
+    typical = {**(policy.frequencies or {}), **policy.means}
+    parts = dict(terms(policy, rule, features))
+    names, moves = list(parts), np.array(list(parts.values())).reshape(len(parts), features.size).T
+    for key, weight in rule.weights.items():
+        if weight:
+            moves[:, names.index(split_key(policy, key)[0])] -= weight * typical.get(key, 0.0)
+    moves[failed] = np.minimum(moves[failed], 0)
+    shown = "{} ({:+.1f} points)" if is_scorecard(policy) else "{} ({:+.2f})"
+    largest = np.argsort(-np.abs(moves), axis=1, kind="stable")[:, :_REASONS]
+    return [
+        "; ".join(shown.format(names[j], move[j]) for j in top if move[j])
+        for move, top in zip(moves.tolist(), largest.tolist(), strict=True)
+    ]

@@ -1,0 +1,84 @@
+"""The one way in which a policy reads and scores applicants, in `apply`, the audits and the fit."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..errors import counted, listed, quoted, warn
+from ..tables.cells import Column, Dialect, Labels, take
+from ..tables.matching import MAYBE_MISSING, find_name, match_values
+from .rules import MISSING, Points, Rule, RuleSet, points_by_column
+
+
+class Features(NamedTuple):
+    """Some applicants' features, as numbers and labels."""
+
+    columns: Mapping[str, Column]
+    size: int  # how many applicants
+    means: Mapping[str, float] = {}  # for a blank, where the policy has no mean of its own
+
+    def take(self, rows: np.ndarray) -> "Features":
+        columns = {name: take(column, rows) for name, column in self.columns.items()}
+        return Features(columns, len(rows), self.means)
+
+
+def read_features(
+    policy: RuleSet, cells: Mapping[str, pd.Series], point_may_group: bool = False
+) -> dict[str, Column]:
+    """Recoded cells as numbers or as labels, whichever the policy takes each column for."""
+    points = points_by_column(policy, *policy.stages)
+    numeric = [column for name, column in cells.items() if None in points[name]]
+    dialect = Dialect.of(numeric, numeric, policy.missing, policy.decimal, point_may_group)
+    # The policy knows the real levels, so a word such as NA is missing unless it is one of them.
+    dialect = replace(dialect, missing=dialect.missing | MAYBE_MISSING)
+    columns: dict[str, Column] = {}
+    for name, column in cells.items():
+        if None in points[name]:
+            columns[name] = dialect.numbers(column)
+        else:
+            columns[name] = labels = dialect.labels(column, known=points[name])
+            _warn_of_new_levels(name, labels, points[name])
+    return columns
+
+
+def _warn_of_new_levels(name: str, labels: Labels, points: Points) -> None:
+    new = np.flatnonzero(match_values(labels.names, list(points)) < 0)
+    if len(new):
+        rows = counted(int(np.isin(labels.codes, new).sum()), "row")
+        warn(
+            f"Column {quoted(name)} has levels that the policy has never seen: "
+            f"{listed(labels.names[code] for code in new)}. They add 0 to the score, in {rows}."
+        )
+
+
+def terms(policy: RuleSet, rule: Rule, features: Features) -> Iterator[tuple[str, np.ndarray]]:
+    """Each column's part of the rule's score."""
+    for name, points in points_by_column(policy, rule).items():
+        if not any(points.values()):
+            continue
+        spelling = find_name(name, features.columns) or name
+        column = features.columns[spelling]
+        if isinstance(column, Labels):
+            level = match_values([*column.names, MISSING], list(points))
+            yield name, np.array([*points.values(), 0.0])[level][column.codes]
+        else:
+            per_unit = float(points.get(None, 0.0))
+            mean = policy.means.get(name, features.means.get(spelling, 0.0))
+            term = per_unit * column
+            term[np.isnan(term)] = per_unit * mean + points.get(MISSING, 0.0)
+            yield name, term
+
+
+def scores(policy: RuleSet, rule: Rule, features: Features) -> np.ndarray:
+    total = np.full(features.size, float(rule.offset))
+    for _, term in terms(policy, rule, features):
+        total += term
+    return total
+
+
+def passes(policy: RuleSet, features: Features) -> np.ndarray:
+    """Stage, applicant: whether that stage's rule passes them, whatever the earlier ones did."""
+    return np.array([scores(policy, rule, features) > 0 for rule in policy.stages])
