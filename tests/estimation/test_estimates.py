@@ -85,6 +85,7 @@ def test_unfairness_is_the_spread_of_the_table_beside_it():
 
 def test_a_tight_tolerance_is_not_met_by_selecting_the_unqualified():
     new = Synthetic().sample(10, seed=0, new=20_000).new
+    reached = 0
     for seed in range(1, 21):
         try:
             selector = FairSelector(Synthetic().funnel(0.003)).fit(
@@ -93,6 +94,8 @@ def test_a_tight_tolerance_is_not_met_by_selecting_the_unqualified():
         except NoPolicyError:
             continue
         assert new.y[selector.predict(new) == 1].mean() > 0.75, seed
+        reached += 1
+    assert reached >= 10
 
 
 def test_cross_validation_survives_a_fold_with_no_policy():
@@ -100,6 +103,7 @@ def test_cross_validation_survives_a_fold_with_no_policy():
     funnel = Funnel(
         [Stage(["u"], "s1", 0.7), Stage(["v"], "s2", 0.4, 0.3)], "a", "y", tolerance=0.1
     )
+    reached = 0
     for seed in range(8):
         rng = np.random.default_rng(seed)
         a = rng.random(600) < 0.16
@@ -114,7 +118,11 @@ def test_cross_validation_survives_a_fold_with_no_policy():
             selector = FairSelector(funnel).fit(log)
         except NoPolicyError:
             continue
-        assert np.isfinite(cross_audit(log, selector).estimate.precision)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            assert np.isfinite(cross_audit(log, selector).estimate.precision)
+        reached += any("folds no policy met" in str(each.message) for each in caught)
+    assert reached >= 1
 
 
 def test_a_librarys_own_warning_does_not_reach_the_user():
@@ -137,7 +145,7 @@ def test_the_estimator_by_hand():
     people["p"] = 0.3 + 0.6 * expit(people.x)
     funnel, policy = one_stage(stage={"propensity": "p"}), Policy([Rule({"x": 1.0}, -0.2)])
     estimator = Estimator.of(as_log(logged(people), funnel))
-    q = pd.Series(estimator.population.q, estimator.log.applicants.index).sort_index()
+    q = pd.Series(estimator.population.q, estimator.log.index).sort_index()
 
     d, y = people.x > 0.2, q + people.s / people.p * (people.good - q)
     shares = []
@@ -170,7 +178,7 @@ def test_two_stages_by_hand():
     funnel, policy = Funnel(stages, "g", "y"), Policy([Rule({}, 1.0), Rule({"z": 1.0}, 0.5)])
     estimator = Estimator.of(as_log(log, funnel))
     rows = pd.DataFrame({"q": estimator.population.q})
-    rows["who"] = estimator.log.applicants.index[estimator.population.applicant]
+    rows["who"] = estimator.log.index[estimator.population.applicant]
     real = rows.groupby("who").q.last()  # an applicant's last row is their real one, if any
     imputed = rows[rows.who.duplicated(keep="last") | ~people.s[rows.who].to_numpy()]
     first = imputed.groupby("who").q.mean()
