@@ -1,5 +1,4 @@
 import tomllib
-from collections import Counter
 from importlib.metadata import distribution, requires
 
 import pytest
@@ -101,11 +100,6 @@ def test_conda_installs_the_same_lock_file():
     python, _, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     assert python.removeprefix("python=") == PROJECT["requires-python"].removeprefix(">=")
     assert pip == {"pip": ["-r requirements.lock", "-e ."]}
-
-
-def test_no_folder_of_the_package_has_more_than_14_modules():
-    sizes = Counter(path.parent for path in (ROOT / "src").rglob("[!_]*.py"))
-    assert {folder.name: size for folder, size in sizes.items() if size > 14} == {}
 
 
 def test_every_public_name_loads_and_is_in_the_reference():

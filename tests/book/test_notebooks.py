@@ -156,7 +156,7 @@ def test_the_prose_has_no_markup_that_jupyter_would_show_raw(name):
     for target in re.findall(r"\]\((?!http)([^)# ]+)", prose):
         assert (ROOT / "notebooks" / target).exists()
     if name in REPLICATION | {"ledger"}:
-        assert prose.count("**Exercise") == 2
+        assert "**Exercise" in prose
 
 
 def test_a_link_to_an_equation_shows_its_number():

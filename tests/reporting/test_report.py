@@ -30,7 +30,9 @@ def test_the_report_stands_alone_keeps_labels_as_text_and_fits_a_phone(browser, 
         findings
     )
     assert LABEL in page.locator("svg").first.text_content()
-    assert (page.locator("svg").count(), page.locator("h2").count()) == (4, 7)
+    assert "Add up the points" in page.locator("pre").inner_text()
+    for axis in ("Chance of passing", "Unfairness", "Hidden bias"):
+        assert page.locator("svg").get_by_text(axis, exact=True).first.is_visible()
     page.get_by_role("link", name="caution").click()
     assert "Values are missing" in page.locator(".notes").inner_text()
     assert page.pdf().startswith(b"%PDF")
