@@ -1,4 +1,5 @@
 PYTHON ?= python3
+TESTS ?= notebooks tests src
 BIN := .venv/bin
 READY := .venv/.installed
 
@@ -26,9 +27,10 @@ book: $(READY)  ## run every notebook, then render the book
 	$(BIN)/python scripts/notebooks.py book
 	@echo "Open _build/html/index.html"
 
-test: $(READY)  ## run the tests, then check every notebook's stored output
-	$(BIN)/python -m pytest -n 2 --dist worksteal
-	$(BIN)/python -m pytest --nbval --nbval-current-env notebooks
+# Each of pytest's two processes gets one core, so that no study starts workers of its own.
+test: $(READY)  ## run the tests and check every notebook's stored output, or only TESTS="notebooks"
+	LOKY_MAX_CPU_COUNT=1 OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadgroup \
+		--nbval --nbval-current-env $(TESTS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -11,6 +11,10 @@ permissions:
 jobs:
   test:
     runs-on: ubuntu-latest
+    strategy:
+      fail-fast: false
+      matrix:
+        part: [lint, installs, tests, notebooks]
     steps:
       - uses: actions/checkout@v7
         with:
@@ -20,9 +24,11 @@ jobs:
           python-version: "3.11"
           cache: pip
           cache-dependency-path: requirements.lock
-      - run: bash .ci/run
-      - run: make html
-      - uses: actions/upload-pages-artifact@v5
+      - run: bash .ci/run ${{ matrix.part }}
+      - if: matrix.part == 'lint'
+        run: make html
+      - if: matrix.part == 'lint'
+        uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html
 

@@ -17,6 +17,8 @@ from fairfunnel.paper.checkout import chapters
 from fairfunnel.paper.figures import explorer
 from scripts.notebooks import render, stage
 
+pytestmark = pytest.mark.xdist_group("pages")  # so that the book is rendered once
+
 INSPECT = r"""async () => {
     await window.MathJax?.startup?.promise;
     const all = selector => [...document.querySelectorAll(selector)];
