@@ -17,6 +17,7 @@ from .settings import (
     as_cut_points,
     as_direction,
     as_names,
+    as_one_value,
     as_replacements,
     as_values,
     as_words,
@@ -35,6 +36,7 @@ _BY_COLUMN = {
     "bands": as_cut_points,
     "better": as_direction,
     "recode": as_replacements,
+    "reference": as_one_value,
 }
 
 
@@ -131,6 +133,10 @@ class Funnel:
             before everything else. ``""`` is a blank as a key, and missing as a value.
         exclude: Columns, each with the values that take an applicant out of the analysis.
         count: A column that says how many applicants each row stands for.
+        reference: Group columns, each with the group that the others are compared with. A column
+            that is not listed keeps its highest group.
+        passed_counts: Each stage's `passed` column holds how many of the row's `count` applicants
+            passed. It is for a table with no features and no outcome.
 
     Example:
         >>> stage = Stage(["score"], passed="hired", min_rate=0.1, max_rate=0.2)
@@ -158,6 +164,8 @@ class Funnel:
     recode: Mapping[str, Mapping[Any, Word]] | None = field(default=None, hash=False)
     exclude: Mapping[str, Words] | None = field(default=None, hash=False)
     count: str | None = None
+    reference: Mapping[str, Word] | None = field(default=None, hash=False)
+    passed_counts: bool = False
 
     def __post_init__(self) -> None:
         stages = tuple(self.stages) if isinstance(self.stages, Iterable) else ()
@@ -201,6 +209,7 @@ class Funnel:
         if self.decimal is not None:
             check_choice("decimal", self.decimal, (".", ","))
         check_encoding(self.encoding)
+        self._check_passed_counts()
         self._check_control()
         self._check_roles()
         self._check_rates()
@@ -261,6 +270,11 @@ class Funnel:
         return bool(self.outcome and self.feature_columns)
 
     @property
+    def hides_something(self) -> bool:
+        """Whether a rejection leaves an outcome or a later feature unseen."""
+        return bool(self.outcome or any(stage.features for stage in self.stages[1:]))
+
+    @property
     def tolerances(self) -> list[float]:
         """The unfairness allowed at each stage."""
         own = [1.0 if stage.tolerance is None else float(stage.tolerance) for stage in self.stages]
@@ -305,6 +319,19 @@ class Funnel:
                     raise ValueError(f'"{key}" lists a column twice, in two spellings.')
         changes = {key: value for key, value in changes.items() if value != getattr(self, key)}
         return replace(self, **changes) if changes else self
+
+    def _check_passed_counts(self) -> None:
+        if not isinstance(self.passed_counts, bool | np.bool_):
+            raise ValueError(f'"passed_counts" must be true or false, not {self.passed_counts!r}.')
+        if not self.passed_counts:
+            return
+        if not self.count:
+            raise ValueError('"passed_counts" needs "count", the column of how many applied.')
+        has_words = any(stage.pass_value is not None for stage in self.stages)
+        if self.feature_columns or self.outcome or has_words:
+            raise ValueError(
+                '"passed_counts" is for a table with no "features", "outcome" or "pass_value".'
+            )
 
     def _check_control(self) -> None:
         if (self.fairness == "conditional_parity") != (self.control is not None):
@@ -353,6 +380,12 @@ class Funnel:
                 raise ValueError(
                     f'"better" lists {quoted(name)}, which is not a feature.'
                     + suggestion(name, features)
+                )
+        for name in self.reference or {}:
+            if not find_name(name, self.group_columns):
+                raise ValueError(
+                    f'"reference" lists {quoted(name)}, which is not a group column.'
+                    + suggestion(name, self.group_columns)
                 )
         cut = [*self.group_columns, self.control, self.outcome, *(s.passed for s in self.stages)]
         for name in self.bands or {}:

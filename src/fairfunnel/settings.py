@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -49,6 +49,12 @@ def as_values(key: str, value: Any) -> tuple[Word, ...]:
     if not all(word is None or np.isscalar(word) for word in as_words(value)):
         raise ValueError(f'"{key}" needs a list of values for each column, not {value!r}.')
     return as_words(value)
+
+
+def as_one_value(key: str, value: Any) -> Word:
+    if not np.isscalar(value):
+        raise ValueError(f'"{key}" needs one value for each column, not {value!r}.')
+    return cast(Word, value)
 
 
 def as_replacements(key: str, table: Any) -> dict[str, Word]:

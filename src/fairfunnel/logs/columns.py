@@ -118,20 +118,21 @@ def levels(
     literal: bool = False,
     known: Iterable[object] = (),
     counts: np.ndarray | None = None,
+    most: int = MAX_LEVELS,
 ) -> Labels:
     """The column as labels, unless it has so many that it can hardly be a category."""
     # Counting comes first, so that a million IDs are refused without being read.
     distinct = len(column.unique())
-    if distinct <= 10 * MAX_LEVELS:
+    if distinct <= 10 * most:
         labels = dialect.labels(column, literal, known)
         distinct, filled = len(labels.names), labels.codes >= 0
         applicants = filled.sum() if counts is None else counts[filled].sum()
-        if distinct <= MAX_LEVELS and (distinct <= SMALL_GROUP or 2 * distinct <= applicants):
+        if distinct <= most and (distinct <= SMALL_GROUP or 2 * distinct <= applicants):
             return labels
     advice = ' If it is a measurement, cut it into "bands".' if holds_numbers(column) else ""
     raise ValueError(
         f"Column {quoted(column.name)} has {distinct:,} different labels in {len(column):,} rows. "
-        f"The limit is {MAX_LEVELS} levels, and two rows a level. Is it an ID?{advice}"
+        f"The limit is {most:,} levels, and two rows a level. Is it an ID?{advice}"
     )
 
 

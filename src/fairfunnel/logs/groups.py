@@ -10,7 +10,7 @@ from scipy.stats import chi2_contingency
 from ..errors import MAX_GROUPS, listed, quoted, warn
 from ..funnel import Funnel
 from ..tables.cells import Column, Dialect, Labels, holds_numbers
-from ..tables.matching import fold, may_be_missing
+from ..tables.matching import fold, match_values, may_be_missing
 from .columns import FEW, SMALL_GROUP, levels
 
 _NO_ANSWER = re.compile(
@@ -51,6 +51,20 @@ def intersections(parts: Mapping[str, Labels], counts: np.ndarray, funnel: Funne
     if small := [name for name, n in zip(group.names, sizes, strict=True) if n < SMALL_GROUP]:
         warn(f"Group {listed(small)}: under {SMALL_GROUP} applicants, too small to measure well.")
     return group
+
+
+def declared_references(parts: Mapping[str, Labels], funnel: Funnel) -> dict[str, int]:
+    """For each column in `reference`, the code of its reference group."""
+    codes = {}
+    for name, value in (funnel.reference or {}).items():
+        labels = parts[name].names
+        codes[name] = int(match_values([value], labels)[0])
+        if codes[name] < 0:
+            raise ValueError(
+                f'Column {quoted(name)} has no group {quoted(value)}, from "reference". '
+                f"It holds {listed(labels, 12)}."
+            )
+    return codes
 
 
 def warn_of_uneven_waiting(

@@ -18,6 +18,10 @@ _JOB = r"(job|req(uisition)?|position|vacancy|posting|opening)( ?(id|title|code|
 _TOTAL = r"((grand|sub) ?)?totals?\b.*|all|overall"
 _INELIGIBLE = r"ineligible|not eligible"
 _UNDECIDED = r"withdr[ae]wn?\b.*|pending|in (progress|process|review)|active|on hold"
+_UNWELCOME = (
+    r"\b(search(ed|es)?|frisk(ed)?|arrest(ed)?|detained|cit(ed|ation)|den(y|ied|ial)"
+    r"|reject(ed)?|declined|struck|flagged|failed|suspended|terminated)\b"
+)
 _WHOLE = re.compile(r" *\d+([,. ]\d{1,3})* *")  # with any marks between the thousands
 _MOST_CELLS = 20_000  # rows of a published table of counts
 _FEW_STATUSES = 50
@@ -33,6 +37,8 @@ def hint_at_keys(table: pd.DataFrame, funnel: Funnel, applicants: Applicants) ->
     if not funnel.count:
         _repeats(unused, funnel, applicants)
     _statuses(table, unused, funnel)
+    _unwelcome_passes(funnel)
+    _mortgage_actions(table, funnel)
     _codes(table, funnel)
     _totals(table, unused, funnel)
 
@@ -101,6 +107,34 @@ def _statuses(table: pd.DataFrame, unused: Columns, funnel: Funnel) -> None:
                 warn(
                     f"Column {quoted(name)} holds {listed(found)}. Those who did not pass count "
                     f'as rejected, unless such a value is listed in "{key}".'
+                )
+
+
+def _unwelcome_passes(funnel: Funnel) -> None:
+    for stage in funnel.stages:
+        name = fold_name(stage.passed)
+        is_plain = stage.pass_value is None and stage.passed not in (funnel.recode or {})
+        if is_plain and re.search(_UNWELCOME, name) and not re.search(r"\b(no|not|pass)", name):
+            advice = "count the others there" if funnel.passed_counts else 'set pass_value = "no"'
+            warn(
+                f"A yes in {quoted(stage.passed)} is taken as the favourable result. If it is "
+                f"unwelcome, {advice}, or every finding points the wrong way."
+            )
+
+
+def _mortgage_actions(table: pd.DataFrame, funnel: Funnel) -> None:
+    """In a public mortgage file (HMDA), three of the codes are no decision by the lender."""
+    for stage in funnel.stages:
+        if fold_name(stage.passed) == "action taken" and stage.pass_value is not None:
+            cells = find_columns(table, [stage.passed])[stage.passed]
+            declared = [*as_words(stage.pass_value)]
+            for by_column in (funnel.undecided or {}, funnel.rejected or {}):
+                declared += as_words(by_column.get(stage.passed, ()))
+            if ((which_of(cells, [4, 5, 6]) >= 0) & (which_of(cells, declared) < 0)).any():
+                warn(
+                    f"In a mortgage file, {quoted(stage.passed)} is 4 or 5 for a withdrawn or "
+                    "incomplete application, and 6 for a purchased loan. They count as denials "
+                    'here, unless they are listed in "undecided" or "exclude".'
                 )
 
 

@@ -187,6 +187,8 @@ class HistoryReader:
         for t, stage in enumerate(self.funnel.stages):
             passed = stages[t].by_row
             values = _tally(self._column(stage.passed), passed == 1, passed == 0)
+            if self.funnel.passed_counts:
+                values = f"{quoted(stage.passed)}: as many as the cell says."
             lines.append(f"A pass at stage {t + 1}, in {values}")
         for name, words in (self.funnel.rejected or {}).items():
             rejected = _is_one_of(self.raw[name], words)

@@ -13,9 +13,10 @@ from ..policy import Policy
 from ..tables.cells import Column, Dialect, Labels, blanks, refuse
 from ..tables.frames import as_frame, find_columns, without_repeated_headers
 from ..tables.matching import NEVER_A_LABEL, may_be_missing
-from .applicants import Applicants, as_declared, one_each
+from .applicants import Applicants, one_each
 from .columns import banded, check_funnel, check_policy, typed_columns
-from .groups import as_labels, intersections, warn_of_uneven_waiting
+from .declared import as_declared
+from .groups import as_labels, declared_references, intersections, warn_of_uneven_waiting
 from .hints import hint_at_keys
 from .history import History, HistoryReader
 
@@ -135,6 +136,7 @@ def read_records(
     known = _known_propensities(raw, columns, funnel, history.depth, applicants)
     attributes = {name: as_labels(columns[name], name) for name in funnel.group_columns}
     group = intersections(attributes, applicants.counts, funnel)
+    declared_references(attributes, funnel)  # refuses a misspelt one
     warn_of_uneven_waiting(attributes, history.undecided, applicants.counts)
     control = Labels(np.zeros(len(history.depth), dtype=np.int64), ("",))
     if funnel.control:

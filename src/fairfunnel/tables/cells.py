@@ -258,7 +258,8 @@ class Dialect:
         if good not in words:
             raise ValueError(
                 f'Column {quoted(column.name)} never holds {quoted(good)}, the "{setting}". '
-                f'It holds {listed(found.names)}. "recode" can give a blank that meaning.'
+                f"It holds {listed(found.names) or 'nothing'}. "
+                '"recode" can give a blank that meaning.'
             )
         others = [word for word in words if word != good and not self._is_void(word)]
         # Where the bad outcome is spelled "none", there is no other word for it.
@@ -269,8 +270,11 @@ class Dialect:
 def _why_no_answer(column: pd.Series, good: object, setting: str) -> str:
     if good is None:
         sentences = [f'not yes/no, true/false or 1/0. For two other words, set "{setting}".']
-        if column.nunique() > 2 and holds_numbers(column):
-            sentences.append('Numbers of people need a row for each result, and "count".')
+        if setting == "pass_value" and holds_numbers(column):
+            sentences.append(
+                "If the cells say how many passed, set passed_counts = true, and name the column "
+                'of how many applied in "count".'
+            )
     else:
         sentences = [
             "a third value, where there can be only two.",
