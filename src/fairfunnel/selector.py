@@ -40,6 +40,10 @@ from .solution import Solution
 from .stable.fit import StableFit
 from .stable.method import stable_policy
 
+NEEDED_FOR_A_FIT = (
+    'To learn a policy, the funnel needs an "outcome", and "features" for its first stage.'
+)
+
 
 class FairSelector(BaseEstimator):
     """Learns one linear rule per stage, as precise as the funnel's limits allow.
@@ -184,9 +188,7 @@ def why_no_fit(log: Log) -> str | None:
     """What the funnel would need for a policy to be fitted, if anything."""
     funnel, first = log.funnel, log.funnel.stages[0]
     if not (funnel.outcome and first.features):
-        return (
-            'To learn a policy, the funnel needs an "outcome", and "features" for its first stage.'
-        )
+        return NEEDED_FOR_A_FIT
     if funnel.stages[-1].min_rate == 0:
         return (
             'The last stage needs a "min_rate" above 0, or the most precise policy would '

@@ -8,6 +8,8 @@ from scipy.stats import fisher_exact
 from support import berkeley, passes, random_funnel
 
 from fairfunnel import Funnel, Policy, Stage, impact
+from fairfunnel.audits.impact import measure_impact
+from fairfunnel.logs.records import read_records
 from fairfunnel.paper import DATA
 from fairfunnel.policy import Rule
 from fairfunnel.reporting.summaries import impact_summaries
@@ -61,7 +63,8 @@ def test_berkeleys_departments_disagree_with_the_whole():
 
 def test_a_single_stage_is_shown_once():
     funnel = Funnel([Stage(passed="admitted")], "sex")
-    ((_, shown),) = impact_summaries(impact(berkeley(), funnel), funnel)
+    measured = measure_impact(read_records(berkeley(), funnel), None, None, 0.9)
+    ((_, shown),) = impact_summaries(measured, funnel)
     assert shown.Passed.tolist() == ["1,198 of 2,691", "557 of 1,835"]
 
 

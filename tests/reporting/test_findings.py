@@ -45,7 +45,7 @@ def findings(run):
     )
 
 
-def test_a_clear_gap_is_not_hidden_behind_a_noisy_one(findings):
+def test_a_significant_gap_is_not_hidden_behind_a_noisy_one(findings):
     assert "Birch" in findings("audit", counted(Ash=(300, 1000), Birch=(180, 1000), Cedar=(8, 45)))
 
 
@@ -79,16 +79,19 @@ def test_the_shortfall_is_in_people():
     )
 
 
-def test_logs_with_no_bias_rarely_give_a_finding():
-    funnel, alarms = Funnel([Stage(passed=f"s{t}") for t in range(3)], ["sex", "origin"]), 0
-    for seed in range(60):
-        rng = np.random.default_rng(seed)
-        passed = np.logical_and.accumulate(rng.random((3, 3000)) < 0.45)
-        log = pd.DataFrame({f"s{t}": passed[t] for t in range(3)})
-        log["sex"] = rng.choice([*"FM"], 3000)
-        log["origin"] = rng.choice([*"ABCDE"], 3000, p=[0.5, 0.2, 0.15, 0.1, 0.05])
-        alarms += (impact(log, funnel).p_adjusted < 0.05).any()
-    assert alarms <= 7
+@pytest.mark.parametrize("reference", [None, {"sex": "M", "origin": "A"}])
+def test_logs_with_no_bias_rarely_give_a_finding_for_an_attribute(reference):
+    """Of 100 logs, more than 10 would be too many for a rate of 1 in 20, at the 1% level."""
+    stages = [Stage(passed=f"s{t}") for t in range(3)]
+    funnel = Funnel(stages, ["sex", "origin"], count="n", passed_counts=True, reference=reference)
+    log, alarms = pd.DataFrame({"sex": [*"FM"] * 4, "origin": [*"AABBCCDD"]}), 0
+    log["n"] = np.repeat([750, 400, 250, 100], 2)
+    for seed in range(100):
+        rng, reached = np.random.default_rng(seed), log.n
+        for t in range(3):
+            log[f"s{t}"] = reached = rng.binomial(reached, 0.45)
+        alarms += impact(log, funnel).groupby("attribute").p_adjusted.min() < 0.05
+    assert alarms.max() <= 10
 
 
 def test_the_findings_say_how_many_a_policy_selects(findings):
@@ -139,22 +142,22 @@ def test_the_command_and_the_function_share_their_sentences(run):
     assert json.loads(run("report", log, "--json").out)["findings"] == sentences(log)
 
 
-def test_clear_gaps_come_by_shortfall_with_their_figures_even_above_four_fifths():
+def test_gaps_under_four_fifths_come_first_and_then_the_other_significant_ones():
     log = counted(Ash=(5000, 10_000), Birch=(4500, 10_000), Cedar=(20, 100), Elm=(3, 10))
-    verdict, birch, cedar, elm, terms = sentences(log)
-    assert verdict.startswith("2 gaps are clear") and "Birch" in verdict
+    verdict, cedar, birch, elm, terms = sentences(log)
+    assert "Cedar" in verdict and "1 more group" in verdict
     for words in ("45.0% (4,500 of 10,000)", "50.0%", '"Ash"', "0.90", "not under", "500 people"):
         assert words in birch
     assert "Cedar" in cedar and "0.40" in cedar and "30 people" in cedar
-    assert "Elm" in elm and "could be chance" in elm and "favourable" in terms
+    assert "Elm" in elm and "too few people" in elm and "favourable" in terms
 
 
-def test_a_reference_of_two_people_hides_no_clear_gap():
+def test_a_reference_of_two_people_hides_no_significant_gap():
     log = counted(Ash=(600, 1000), Birch=(300, 1000), Cedar=(2, 100))
     log["screened"] = log.hired | (log.group != "Cedar")
     said = sentences(log, ["screened", "hired"])
     (second,) = (each for each in said[1:] if "Birch" in each and "stage 2" in each)
-    assert second.startswith("Clear of chance") and '"Ash"' in second
+    assert "statistically significant" in second and '"Ash"' in second
 
 
 def test_a_small_group_is_compared_where_no_large_one_has_a_pass():
@@ -163,13 +166,13 @@ def test_a_small_group_is_compared_where_no_large_one_has_a_pass():
 
 def test_equal_rates_give_a_plain_verdict():
     verdict, _ = sentences(counted(Ash=(20, 40), Birch=(20, 40)))
-    assert verdict == "No gap is clear of chance, and no ratio is under four-fifths."
+    assert verdict == "No gap is statistically significant, and no ratio is under four-fifths."
 
 
 @pytest.mark.parametrize(("hired", "shown"), [(3999, "0.7998"), (4000, "0.80"), (3900, "0.78")])
 def test_a_ratio_is_never_rounded_across_four_fifths(hired, shown, run):
     printed = run("audit", counted(Ash=(5000, 10_000), Birch=(hired, 10_000))).out
-    assert f"{shown} (" in printed and f"ratio of {shown}," in " ".join(printed.split())
+    assert f"{shown} (" in printed and f"ratio of {shown}. " in " ".join(printed.split())
 
 
 def test_the_adjusted_p_counts_every_pair_once():
@@ -184,7 +187,9 @@ def test_berkeleys_departments_point_the_other_way():
     assert '"Women" in "group" is selected less often' in said[0]
     (reversal,) = (each for each in said if "the other way" in each)
     assert '4 of 6 levels: "A", "B", "D", "F"' in reversal
-    assert all(any(f'"department" is "{name}"' in each for each in said) for name in "ABCDEF")
+    assert "no longer statistically significant" in said[0] and "no excuse" in said[0]
+    for levels in ('"A", the group "Men"', '"B", "C", "D", "E", "F", no gap'):
+        assert any(f'Where "department" is {levels}' in each for each in said)
 
 
 def test_levels_that_agree_with_the_total_are_not_called_a_reversal():
@@ -210,11 +215,11 @@ def test_a_level_with_one_group_says_so():
     assert "no two groups can be compared" in " ".join(sentences(log.assign(j=log.group), by="j"))
 
 
-def test_a_policys_estimates_are_never_called_clear_of_chance():
+def test_a_policys_estimates_are_never_called_significant():
     log = counted(Ash=(300, 600), Birch=(300, 600)).assign(x=range(1200))
     funnel, policy = Funnel([Stage(["x"], "hired")], "group"), Policy([Rule({"x": 1.0}, -500.0)])
     said = " ".join(impact(log, funnel, policy).attrs["findings"])
-    assert "Ash" in said and "estimates" in said and "chance" not in said
+    assert "Ash" in said and "estimates" in said and not re.search("chance|significant", said)
 
 
 def test_a_refused_fit_still_gets_its_frontier(run, tmp_path):

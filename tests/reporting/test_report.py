@@ -25,10 +25,9 @@ def test_the_report_stands_alone_keeps_labels_as_text_and_fits_a_phone(browser, 
         page.emulate_media(media=media)
         edges = "cells => cells.map(cell => cell.getBoundingClientRect().right)"
         assert max(page.locator("svg, td, pre").evaluate_all(edges)) <= width
-    findings = page.locator("ul").first.locator("li").all_inner_texts()
-    assert findings == json.loads(capsys.readouterr().out)["findings"] and LABEL in " ".join(
-        findings
-    )
+    findings = page.locator(".verdict, .findings li").all_inner_texts()
+    assert findings == json.loads(capsys.readouterr().out)["findings"][:6]
+    assert LABEL in " ".join(findings)
     assert LABEL in page.locator("svg").first.text_content()
     assert "Add up the points" in page.locator("pre").inner_text()
     for axis in ("Chance of passing", "Unfairness", "Hidden bias"):
@@ -43,3 +42,19 @@ def test_a_log_that_allows_no_fit_still_gets_its_report(tmp_path):
     assert main(["report", *map(str, files), "--out", str(tmp_path / "report.html")]) == 0
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "173 of 376" in page and "No rules are proposed" in page
+
+
+def test_the_first_screen_has_the_verdict_and_the_chart_and_its_labels_can_be_read(
+    browser, tmp_path
+):
+    files = [DATA / "tracking-system.csv", "--spec", DATA / "tracking-system.toml"]
+    assert main(["report", *map(str, files), "--out", str(tmp_path / "report.html")]) == 0
+    page = browser.new_page(viewport={"width": 1280, "height": 800})
+    page.goto((tmp_path / "report.html").as_uri())
+    for part in (".verdict", "svg", ".findings"):
+        box = page.locator(part).first.bounding_box()
+        assert box["y"] + box["height"] <= 800
+    page.set_viewport_size({"width": 375, "height": 700})
+    pixels = """labels => labels.map(label =>
+        parseFloat(getComputedStyle(label).fontSize) * label.ownerSVGElement.getScreenCTM().a)"""
+    assert min(page.locator("svg text").evaluate_all(pixels)) >= 11

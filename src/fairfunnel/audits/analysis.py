@@ -15,6 +15,7 @@ from ..logs.records import Records
 from ..policy import Policy
 from ..progress import Clock
 from ..selector import (
+    NEEDED_FOR_A_FIT,
     FairSelector,
     default_policy,
     fit_policy,
@@ -23,8 +24,8 @@ from ..selector import (
 )
 from ..solution import Solution
 from .cross_validation import CrossValidated, cross_validate
-from .evaluation import check_levels, selected_by
-from .impact import impact_tables
+from .evaluation import check_levels, selected_by, warn_of_undefined_unfairness
+from .impact import Estimates, Impact, measure_impact
 from .weight_checks import WeightChecks, check_weights
 
 TOLERANCES = (0.02, 0.05, 0.1, 0.2, 1.0)  # of a report's frontier
@@ -46,7 +47,7 @@ class FullAudit:
     records: Records
     policy: Policy | None
     is_cross_validated: bool
-    impact: list[pd.DataFrame]
+    impact: Impact
     figures: pd.DataFrame
     weights: WeightChecks
     sensitivity: Sensitivity | None
@@ -76,7 +77,7 @@ class Analysis:
     """What a report shows. A log without outcomes and features has only the first two."""
 
     records: Records
-    impact: list[pd.DataFrame]
+    impact: Impact
     existing: pd.DataFrame | None = None
     weights: WeightChecks | None = None
     frontier: tuple[FrontierPoint, ...] = ()
@@ -113,12 +114,14 @@ def audit_in_full(
         chosen = selected_by(estimator, policy)
     else:
         chosen = cross_validate(estimator, selector, folds)[0].selection
+    if records.funnel.outcome or min(records.funnel.tolerances) < 1:
+        warn_of_undefined_unfairness(records.funnel)
     is_new = chosen.policies and records.funnel.outcome
     return FullAudit(
         records=records,
         policy=policy,
         is_cross_validated=folds is not None,
-        impact=impact_tables(estimator.log, (estimator, chosen), by, confidence),
+        impact=measure_impact(estimator.log, Estimates(estimator, chosen), by, confidence),
         figures=measure(estimator, chosen, confidence, hidden_bias),
         weights=check_weights(estimator.log, estimator.weights, policy),
         sensitivity=Sensitivity.of(estimator, chosen) if is_new else None,
@@ -126,11 +129,11 @@ def audit_in_full(
 
 
 def analyse(records: Records, selector: FairSelector, by: str | None, folds: int) -> Analysis:
+    if not records.funnel.shows_the_qualified:
+        return Analysis(records, measure_impact(records, None, by, 0.9), no_policy=NEEDED_FOR_A_FIT)
     estimator = Estimator.of(records, selector.propensity_model, selector.max_weight)
     log, chosen = estimator.log, estimator.existing_policy()
-    impact = impact_tables(log, (estimator, chosen), by, 0.9)
-    if not log.funnel.shows_the_qualified:
-        return Analysis(records, impact, no_policy=why_no_fit(log))
+    impact = measure_impact(log, Estimates(estimator, chosen), by, 0.9)
     existing, weights = measure(estimator, chosen), check_weights(log, estimator.weights)
     analysis = Analysis(records, impact, existing, weights, no_policy=why_no_fit(log))
     if analysis.no_policy:

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import check_number, warns_once
+from ..errors import check_number, warn, warns_once
 from ..estimation.estimates import Estimator, Selection
 from ..estimation.measures import measure
 from ..estimation.positivity import warn_of_unsupported
@@ -60,6 +60,9 @@ def audit(
     """
     check_levels(confidence, hidden_bias)
     estimator = Estimator.of(read_records(log, funnel, policy), propensity_model, max_weight)
+    if not funnel.outcome:
+        warn('Precision is undefined, since the funnel has no "outcome".')
+    warn_of_undefined_unfairness(funnel)
     return measure(estimator, selected_by(estimator, policy), confidence, hidden_bias)
 
 
@@ -97,6 +100,16 @@ def cross_audit(
 def check_levels(confidence: float, hidden_bias: float) -> None:
     check_number("confidence", confidence, 0, 1, strict=True)
     check_number("hidden_bias", hidden_bias, 1)
+
+
+def warn_of_undefined_unfairness(funnel: Funnel) -> None:
+    if funnel.notion.outcomes and not funnel.shows_the_qualified:
+        keys = {'"outcome"': funnel.outcome, '"features"': funnel.feature_columns}
+        needed = " and ".join(key for key, given in keys.items() if not given)
+        warn(
+            f"Unfairness is undefined, since {funnel.fairness} needs {needed}. "
+            'Set "fairness" to "demographic_parity" or "disparate_impact", which do not.'
+        )
 
 
 def selected_by(estimator: Estimator, policy: Policy | None) -> Selection:

@@ -105,6 +105,8 @@ def parser() -> argparse.ArgumentParser:
         help="widen the intervals for an unrecorded factor that shifts the odds by up to G times",
     )
 
+    audit.add_argument("--out", metavar="FILE", type=Path, help="save the impact table as CSV")
+
     apply.add_argument("policy", metavar="POLICY", type=Path, help="the policy file")
     apply.add_argument(
         "applicants", metavar="APPLICANTS", type=Path, help="CSV, TSV, Excel, Parquet or Stata"
@@ -133,7 +135,7 @@ def parser() -> argparse.ArgumentParser:
     report.add_argument("--folds", metavar="K", type=int, default=5, help="default: 5")
     for command in (audit, report):
         command.add_argument(
-            "--by", metavar="COLUMN", help="repeat the impact table and findings for each level"
+            "--by", metavar="COLUMN", help="also compare the groups within its levels"
         )
 
     for command in (fit, audit, apply, report):

@@ -9,7 +9,7 @@ from ..funnel import Funnel
 from ..policies.decisions import beside, decide
 from ..policies.rules import first_stages
 from ..policy import Policy
-from ..reporting.plain_text import Printout, of_decisions, paragraphs
+from ..reporting.plain_text import Printout, as_json, of_decisions, paragraphs
 from ..tables.files import check_output, write_whole
 from ..tables.reading import read_sheet
 from ..tables.writing import write_csv
@@ -36,6 +36,8 @@ def audit(options: Namespace) -> Printout:
     from ..logs.reading import load_records
     from ..reporting.printouts import of_audit
 
+    if options.out:
+        check_output(options.out, filter(None, [options.log, options.spec, options.policy]))
     selector = _selector(options)
     policy = Policy.load(options.policy) if options.policy else None
     audited = audit_in_full(
@@ -47,6 +49,8 @@ def audit(options: Namespace) -> Printout:
         confidence=options.confidence,
         hidden_bias=options.hidden_bias,
     )
+    if options.out:
+        write_csv(audited.impact.exported(), options.out)
     return of_audit(audited, options.confidence, options.hidden_bias)
 
 
@@ -64,8 +68,10 @@ def report(options: Namespace) -> Printout:
     findings = report_findings(analysis)
     page = report_page(analysis, findings, options.log.name, warnings_given())
     write_whole(options.out, page.encode(errors="replace"))
+    pooled = list(as_json(analysis.impact.pooled).values())
+    figures = {"findings": findings.as_list(), "pooled": pooled}
     saved = f"Saved the report as {quoted(options.out)}."
-    return Printout({"findings": findings}, f"{paragraphs(findings)}\n\n{saved}")
+    return Printout(figures, f"{paragraphs(findings.as_list())}\n\n{saved}")
 
 
 def apply(options: Namespace) -> Printout:

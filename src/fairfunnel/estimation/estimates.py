@@ -49,7 +49,7 @@ class Estimator:
         cells = len(log.control.names) * len(log.group.names)
         self.subgroups = Partition(subgroups.by_level(log), cells)
 
-        self.violations = find_violations(log, weights)
+        self.violations = find_violations(log, weights) if log.funnel.hides_something else []
         violated_at = np.full(len(log.depth), log.stages)
         for violation in self.violations:
             warn(describe(log, weights, violation))

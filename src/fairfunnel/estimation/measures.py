@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from ..errors import warn
-from ..funnel import Funnel
 from .bounds import Bounds, group_bounds, precision_bounds, rate_bounds
 from .estimates import Estimator, GroupShares, Selection
 from .intervals import lowest_difference, lowest_ratio, share_limits
@@ -19,7 +18,6 @@ def measure(
     estimator: Estimator, chosen: Selection, confidence: float = 0.9, bias: float = 1.0
 ) -> pd.DataFrame:
     """The table of an audit: precision, unfairness and each stage's rate."""
-    _warn_of_undefined(estimator.log.funnel)
     tail = (1 - confidence) / 2
     rows = {"precision": _UNDEFINED, "unfairness": _UNDEFINED}
     precision = estimator.precision(chosen)
@@ -36,18 +34,6 @@ def measure(
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "low", "high"])
     table.attrs["clipped"] = estimator.weights.clipped_applicants
     return table
-
-
-def _warn_of_undefined(funnel: Funnel) -> None:
-    if not funnel.outcome:
-        warn('Precision is undefined, since the funnel has no "outcome".')
-    if funnel.notion.outcomes and not funnel.shows_the_qualified:
-        keys = {'"outcome"': funnel.outcome, '"features"': funnel.feature_columns}
-        needed = " and ".join(key for key, given in keys.items() if not given)
-        warn(
-            f"Unfairness is undefined, since {funnel.fairness} needs {needed}. "
-            'Set "fairness" to "demographic_parity" or "disparate_impact", which do not.'
-        )
 
 
 def _warn_of_influence(figure: str, influence: float) -> None:

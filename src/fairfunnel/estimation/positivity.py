@@ -7,6 +7,7 @@ import numpy as np
 
 from ..errors import printable, quoted, warn
 from ..logs.log import Log
+from ..policies.rules import MISSING
 from ..policies.scoring import passes
 from ..policy import Policy
 from .weights import Weights
@@ -87,7 +88,7 @@ def _scales(log: Log, t: int) -> Iterator[_Scale]:
             yield _Scale(x, f"with {column} under {_EDGE}")
             yield _Scale(-x, f"with {column} over {_EDGE}", -1)
     for labels, kind in ((log.group, "in group"), (log.control, "at the control's level")):
-        for code, name in enumerate(labels.names):
+        for code, name in enumerate([MISSING, *labels.names], -1):
             yield _Scale((labels.codes != code).astype(np.int8), f"{kind} {quoted(name)}")
 
 
@@ -111,11 +112,11 @@ def describe(log: Log, weights: Weights, violation: Violation) -> str:
     reach = weights.reach[violation.stage] * log.counts
     share = reach[violation.who].sum() / reach.sum()
     stage = quoted(log.funnel.stages[violation.stage].passed)
+    unseen = "how they would turn out" if log.funnel.outcome else "what later stages would show"
     return (
         f"Stage {violation.stage + 1} ({stage}) passed nobody {violation.words}, "
         f"{max(share, 0.001):.{int(share < 0.01)}%} of applicants. Positivity fails for them: "
-        "the log cannot say how they would turn out, so intervals allow for anything, and "
-        "estimates extrapolate."
+        f"the log cannot say {unseen}, so intervals allow for anything, and estimates extrapolate."
     )
 
 

@@ -8,9 +8,12 @@ where m is what the outcome model expects of all their rows in the Population. `
 κ as the two rows of an array.
 """
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .population import Population
 
@@ -52,9 +55,16 @@ class Shares(NamedTuple):
         return Shares(*(field[index] for field in self))
 
 
-class Partition(NamedTuple):
+@dataclass(frozen=True)
+class Partition:
     member: np.ndarray  # each applicant's subgroup, or -1 for none
     size: int  # how many subgroups there are
+
+    @cached_property
+    def members(self) -> dict[int, np.ndarray]:
+        """The applicants of each subgroup that has any."""
+        found = pd.Series(self.member).groupby(self.member).indices
+        return {k: members for k, members in found.items() if k >= 0}
 
     def sums(self, values: np.ndarray, applicant: np.ndarray | slice = slice(None)) -> np.ndarray:
         """Within each subgroup, the sum of values that belong to these applicants."""
@@ -103,8 +113,7 @@ def _expected_variance(
 def _largest_three(sizes: np.ndarray, counts: np.ndarray, subgroups: Partition) -> np.ndarray:
     """In each subgroup, the sum over the three applicants with the largest sizes."""
     sums = np.zeros(subgroups.size)
-    for k in range(subgroups.size):
-        members = np.flatnonzero(subgroups.member == k)
+    for k, members in subgroups.members.items():
         top = members[np.argpartition(sizes[members], -3)[-3:]] if len(members) > 3 else members
         sums[k] = np.sort(sizes[top].repeat(np.minimum(counts[top], 3)))[-3:].sum()
     return sums

@@ -61,7 +61,7 @@ def weigh(
     affected = int(log.counts[clipped.any(axis=0)].sum())
     if affected and max_weight:
         warn(f"max_weight = {cap:g} clipped the weights of {counted(affected, 'applicant')}.")
-    elif affected:
+    elif affected and log.funnel.hides_something:
         warn(
             f"So that no row takes over, the weights of {counted(affected, 'applicant')} were "
             "clipped at a level that grows with their group. Fitted models make up the rest."

@@ -1,13 +1,13 @@
 """Figures of a user's own log."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..audits.analysis import FrontierPoint
-from ..audits.comparisons import FOUR_FIFTHS, distinct
+from ..audits.comparisons import FOUR_FIFTHS
 from ..audits.weight_checks import WeightChecks
 from ..funnel import Funnel, stage_names
 from ..policies.rules import MISSING
@@ -31,74 +31,94 @@ from .style import (
 _MOST_FEATURES, _MOST_GROUPS = 8, 10
 
 
-@styled
-def diagnostics_figure(checks: WeightChecks) -> Figure:
-    overlaps, balances = checks.overlap, checks.balance
-    stages = overlaps.index.unique("stage")
-    figure, rows = panels(len(stages), 2, 0.5 + 2.1 * len(stages), squeeze=False)
-    for stage, (left, right) in zip(stages, rows, strict=True):
-        overlap, bins = overlaps.loc[stage], np.linspace(0, 1, 26)
-        left.hist(overlap.propensity[~overlap.passed], bins, color=LIGHT, label="rejected")
-        left.hist(
-            overlap.propensity[overlap.passed], bins, color=INK, histtype="step", label="passed"
-        )
-        left.set(title=f"Stage {stage}: overlap", xlabel="Chance of passing", ylabel="Applicants")
-        balance = (
-            balances.loc[stage].sort_values("before", key=abs, kind="stable").tail(_MOST_FEATURES)
-        )
-        places = range(len(balance))
-        right.axvspan(-0.1, 0.1, color="#EEEEEE")
-        right.plot(balance.before, places, "o", color=ORANGE, label="before weighting")
-        right.plot(balance.after, places, "D", color=BLUE, markersize=4.5, label="after weighting")
-        right.set_yticks(places, [literal(name) for name in balance.index])
-        right.set(
-            title=f"Stage {stage}: balance",
-            xlabel="Difference, in standard deviations",
-            ymargin=0.12,
-        )
-    return legend_below(figure)
+def _narrow(rows: int, height: float, **options: Any) -> tuple[Figure, Any]:
+    """So narrow that a phone shows the labels at about their full size."""
+    return panels(rows, 1, height, figsize=(4.0, height), dpi=190, **options)
 
 
 @styled
-def funnel_figure(table: pd.DataFrame, funnel: Funnel) -> Figure:
-    """The rates of `impact`'s table, for each group column."""
-    lines = {
-        name: [*_lines(table[table.attribute == name], funnel)] for name in funnel.group_columns
-    }
-    heights = [sum(label.count("\n") + 1 for label, _ in each) + 1.5 for each in lines.values()]
-    size = 0.8 + 0.2 * sum(heights)
-    figure, axes = panels(len(lines), 1, size, squeeze=False, height_ratios=heights, sharex=True)
-    for ax, (name, each) in zip(axes[:, 0], lines.items(), strict=True):
-        tall = np.array([label.count("\n") + 1 for label, _ in each])
-        places = tall / 2 - tall.cumsum()
-        ax.set_yticks(places, [label for label, _ in each])
-        for place, tick, (_, row) in zip(places, ax.get_yticklabels(), each, strict=True):
-            if row is None:
-                tick.set_fontweight("bold")
-                continue
-            colour, label = (
-                (ORANGE, "ratio under four-fifths") if row.ratio < FOUR_FIFTHS else (BLUE, "")
-            )
-            bar = ax.barh(place, row.rate, 0.8, color=colour, label=label)
-            ax.bar_label(bar, [rate_text(row.rate)], padding=3)
-        ax.set(title=literal(name), xmargin=0.12, xticks=[], ylim=(-tall.sum(), 0))
+def diagnostics_figure(checks: WeightChecks, stages: Sequence[int] = ()) -> Figure:
+    """The overlap and the balance of these stages, or of all."""
+    stages = stages or list(checks.stages.index)
+    balances = [
+        checks.balance.loc[stage].sort_values("before", key=abs, kind="stable").tail(_MOST_FEATURES)
+        for stage in stages
+    ]
+    labels = [[literal(name) for name in balance.index] for balance in balances]
+    heights = [height for each in labels for height in (7, 1 + sum(map(_lines_in, each)))]
+    size = 0.6 + 0.16 * sum(heights) + 0.75 * len(heights)
+    figure, axes = _narrow(len(heights), size, height_ratios=heights)
+    for k, (stage, balance) in enumerate(zip(stages, balances, strict=True)):
+        (above, below), overlap = axes[2 * k : 2 * k + 2], checks.overlap.loc[stage]
+        chances, bins = overlap.propensity, np.linspace(0, 1, 26)
+        above.hist(chances[~overlap.passed], bins, color=LIGHT, label="rejected")
+        above.hist(chances[overlap.passed], bins, color=INK, histtype="step", label="passed")
+        above.set(title=f"Stage {stage}: overlap", xlabel="Chance of passing", ylabel="Applicants")
+        places = _places(labels[k][::-1])[::-1]
+        below.axvspan(-0.1, 0.1, color="#EEEEEE")
+        below.plot(balance.before, places, "o", color=ORANGE, label="before weighting")
+        below.plot(balance.after, places, "D", color=BLUE, markersize=4.5, label="after weighting")
+        below.set_yticks(places, labels[k])
+        below.set(title=f"Stage {stage}: balance", xlabel="Difference, in SDs")
+        below.set_ylim(-heights[2 * k + 1] + 0.5, 0.5)
+    return legend_below(figure, 2)
+
+
+@styled
+def overall_figure(table: pd.DataFrame, funnel: Funnel) -> Figure:
+    """Each group column's overall rates, from the impact table."""
+    rows = table[table.stage == "overall"]
+    return _rate_bars({name: rows[rows.attribute == name] for name in funnel.group_columns})
+
+
+@styled
+def stages_figure(table: pd.DataFrame, funnel: Funnel, attribute: str) -> Figure:
+    """One group column's rates at each stage."""
+    rows, names = table[table.attribute == attribute], enumerate(stage_names(funnel), 1)
+    return _rate_bars({f"Stage {t}: {name}": rows[rows.stage == str(t)] for t, name in names})
+
+
+def _rate_bars(parts: Mapping[str, pd.DataFrame]) -> Figure:
+    shown = {title: _groups_shown(rows) for title, rows in parts.items()}
+    labels = {title: [literal(group) for group in rows.group] for title, rows in shown.items()}
+    heights = [max(sum(map(_lines_in, each)), 1) for each in labels.values()]
+    size = 0.7 + 0.23 * sum(heights) + 0.2 * sum(_lines_in(literal(title)) + 0.8 for title in shown)
+    figure, axes = _narrow(len(shown), size, squeeze=False, height_ratios=heights, sharex=True)
+    for ax, height, (title, rows) in zip(axes[:, 0], heights, shown.items(), strict=True):
+        places = _places(labels[title])
+        for place, row in zip(places, rows.itertuples(), strict=True):
+            look = {"color": BLUE}
+            if row.ratio < FOUR_FIFTHS:
+                look = {"color": ORANGE, "label": "under four-fifths of the reference's rate"}
+            bar = ax.barh(place, row.rate, 0.8, **look)
+            mark = " (reference)" if row.group == row.reference_group else ""
+            ax.bar_label(bar, [rate_text(row.rate) + mark], padding=3)
+        ax.set_yticks(places, labels[title])
+        ax.set(title=literal(title), xticks=[], ylim=(-height, 0), xmargin=1.0)
         ax.tick_params(left=False)
         ax.spines["bottom"].set_visible(False)
-    axes[-1, 0].set_xlabel("Share who passed, of those with a decision")
+    axes[-1, 0].set_xlabel("Share who passed", loc="left")
     return legend_below(figure)
 
 
-def _lines(rows: pd.DataFrame, funnel: Funnel) -> Iterator[tuple[str, Any]]:
-    """Each stage's heading and its groups: the lowest, the highest, and the largest of the rest."""
-    rows = distinct(rows[(rows.group != MISSING) & rows.rate.notna()])
-    titles = {str(t): f"Stage {t}: {name}" for t, name in enumerate(stage_names(funnel), 1)}
-    for stage, title in (titles | {"overall": "Overall"}).items():
-        if len(part := rows[rows.stage == stage]):
-            yield literal(title), None
-            first = part.rate.rank(method="first").isin([1, len(part)]) | (part.ratio == 1)
-            order = part.assign(first=first).sort_values(["first", "reached"], kind="stable")
-            for row in order.tail(_MOST_GROUPS).sort_index().itertuples():
-                yield literal(row.group), row
+def _groups_shown(rows: pd.DataFrame) -> pd.DataFrame:
+    """The lowest, the highest, the reference, and the largest of the rest."""
+    rows = rows[(rows.group != MISSING) & rows.rate.notna()]
+    first = rows.rate.rank(method="first").isin([1, len(rows)]) | (
+        rows.group == rows.reference_group
+    )
+    order = rows.assign(first=first).sort_values(["first", "reached"], kind="stable")
+    return order.tail(_MOST_GROUPS).sort_index()
+
+
+def _lines_in(label: str) -> int:
+    return label.count("\n") + 1
+
+
+def _places(labels: Sequence[str]) -> np.ndarray:
+    """The middle of each label, in lines, going down from 0."""
+    tall = np.array([_lines_in(label) for label in labels])
+    return tall / 2 - tall.cumsum()
 
 
 @styled
@@ -106,7 +126,7 @@ def frontier_figure(
     points: Sequence[FrontierPoint], existing: pd.DataFrame, chosen: float
 ) -> Figure:
     """Cross-validated estimates for each tolerance, with their intervals for precision."""
-    figure, ax = panels(1, 1, 3.8)
+    figure, ax = _narrow(1, 4.0)
     curves = {False: ("new policies", GREEN)}
     if points[0].keeps_directions:
         curves = {True: ('keeping to "better"', GREEN), False: ('ignoring "better"', GREY)}
@@ -117,18 +137,19 @@ def frontier_figure(
         look = {"fmt": "D-", "color": colour, "elinewidth": 0.6, "label": rules}
         ax.errorbar(gaps, value, [value - low, high - value], **look)
     own = next(point.audit for point in points if point.tolerance == chosen)
-    ring = {"markersize": 14, "fillstyle": "none", "label": "the funnel file's tolerance"}
+    ring = {"markersize": 14, "fillstyle": "none", "label": "the funnel's tolerance"}
     ax.plot(*own.estimate[["unfairness", "precision"]], "o", color=INK, **ring)
     old = existing.estimate[["unfairness", "precision"]]
     ax.plot(*old, "*", color=RED, markersize=14, label="the existing policy")
     ax.set(xlabel="Unfairness", ylabel="Precision", xlim=(0, None))
+    ax.locator_params(axis="x", nbins=5)
     return legend_below(figure, 2)
 
 
 @styled
 def sensitivity_figure(ranges: pd.DataFrame, old: float, truth: float | None = None) -> Figure:
     """The range of a policy's precision under each hidden bias, against the existing policy's."""
-    figure, ax = panels(1, 1, 3.4)
+    figure, ax = _narrow(1, 3.6)
     ax.fill_between(ranges.index, ranges.low, ranges.high, color="#E3F1FA", label="90% interval")
     ax.fill_between(
         ranges.index, ranges.least, ranges.most, color=SKY, label="range of the estimate"
@@ -139,4 +160,4 @@ def sensitivity_figure(ranges: pd.DataFrame, old: float, truth: float | None = N
     ax.set(xscale="log", xlim=(1, 10), xlabel="Hidden bias", ylabel="The policy's precision")
     ax.set_xticks([1, 2, 3, 5, 10], ["1", "2", "3", "5", "10"])
     ax.minorticks_off()
-    return legend_below(figure)
+    return legend_below(figure, 2)

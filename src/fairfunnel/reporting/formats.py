@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ..audits.comparisons import FOUR_FIFTHS
+from ..audits.comparisons import FOUR_FIFTHS, SIGNIFICANT
 
 
 def ratio_text(ratio: float) -> str:
@@ -16,6 +16,19 @@ def ratio_text(ratio: float) -> str:
 
 def rate_text(rate: float) -> str:
     return "–" if pd.isna(rate) else f"{100 * rate:.2g}%" if 0 < rate < 0.01 else f"{rate:.1%}"
+
+
+def p_text(p: float) -> str:
+    """Three decimals, or as many more as keep it from rounding up to 0.05."""
+    if pd.isna(p):
+        return ""
+    digits = next(n for n in range(3, 20) if (round(p, n) < SIGNIFICANT) == (p < SIGNIFICANT))
+    return "<0.001" if p < 0.0005 else f"{p:.{digits}f}"
+
+
+def span_text(low: float, high: float, digits: int = 2) -> str:
+    upper = f"{high:.{digits}f}" if high < 1000 else "∞"
+    return f"{low:.{digits}f} to {upper}"
 
 
 def people_text(shortfall: float) -> str:

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ..audits.evaluation import selected_by
-from ..audits.impact import impact_tables
+from ..audits.impact import Estimates, measure_impact
 from ..errors import check_number, warns_once
 from ..estimation.estimates import Estimator
 from ..funnel import Funnel
@@ -34,15 +34,19 @@ def impact(
         A row for each ``attribute`` (each group column, then their intersection), ``group`` and
         ``stage`` (``"1"`` to ``"T"``, and ``"overall"``). ``reached``, ``passed`` and ``rate``
         leave out the undecided. ``ratio``, with ``low`` and ``high``, is the rate over that of the
-        highest group that has at least 2% of applicants. ``p_value`` is Fisher's exact test against
-        that group, two-sided, and ``p_adjusted`` multiplies it by the number of pairs of groups in
-        the whole table. ``shortfall`` is how many more would have passed at that group's rate.
+        ``reference_group``. That is the funnel's ``reference``, or else the ``highest_group`` among
+        those with at least 2% of applicants. ``p_value`` is Fisher's exact test against it,
+        two-sided, and ``p_adjusted`` multiplies that by the number of comparisons within the
+        attribute. ``shortfall`` is how many more would have passed at the reference's rate.
         ``(missing)`` is counted, and has no ratio. Where the funnel has an outcome and features,
         ``qualified_rate`` is the share of the group's qualified who were selected, with
         ``qualified_low`` and ``qualified_high``.
 
         ``attrs["findings"]`` has the table in sentences, as the command prints them, and
-        ``attrs["reading"]`` says which of the log's values counted as what.
+        ``attrs["reading"]`` says which of the log's values counted as what. With ``by``,
+        ``attrs["pooled"]`` has a record for each ``attribute``, ``group`` and ``stage``: the
+        Mantel–Haenszel ``ratio`` across the levels with ``low`` and ``high``, and the ``p_value``
+        of the Cochran–Mantel–Haenszel test. Its ``reference_group`` is that for all applicants.
 
     Example:
         >>> import pandas as pd
@@ -55,9 +59,12 @@ def impact(
     records, estimates = read_records(log, funnel, policy), None
     if policy is not None or funnel.shows_the_qualified:
         estimator = Estimator.of(records)
-        records, estimates = estimator.log, (estimator, selected_by(estimator, policy))
-    tables = impact_tables(records, estimates, by, confidence)
-    table = tables[-1]
-    sentences = findings(tables[0], records.funnel, *tables[1:])
-    table.attrs = {"findings": sentences, "reading": records.source.account}
+        records, estimates = estimator.log, Estimates(estimator, selected_by(estimator, policy))
+    measured = measure_impact(records, estimates, by, confidence)
+    table = measured.exported()
+    table.attrs = {
+        "findings": findings(measured, records.funnel).as_list(),
+        "reading": records.source.account,
+        "pooled": measured.pooled.to_dict("records"),
+    }
     return table

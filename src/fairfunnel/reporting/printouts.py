@@ -10,7 +10,7 @@ from ..policies.files import as_document
 from . import policy_findings
 from .findings import findings
 from .plain_text import Printout, as_json, as_text, paragraphs
-from .summaries import impact_summaries, side_by_side, weights_table
+from .summaries import impact_summaries, levels_left_out, side_by_side, weights_table
 
 OPTIMISTIC = "On the log that a policy was fitted to, its figures are optimistic."
 
@@ -46,11 +46,12 @@ def of_fit(fit: AuditedFit, saved_as: Path) -> Printout:
 
 def of_audit(audit: FullAudit, confidence: float, hidden_bias: float) -> Printout:
     funnel, account = audit.records.funnel, audit.records.source.account
-    sentences = findings(audit.impact[0], funnel, *audit.impact[1:])
+    sentences = findings(audit.impact, funnel).as_list()
     figures = as_json(audit.figures) | {
         "stages": as_json(audit.weights.stages),
         "missing": audit.weights.missing,
-        "impact": list(as_json(audit.impact[-1]).values()),
+        "impact": list(as_json(audit.impact.exported()).values()),
+        "pooled": list(as_json(audit.impact.pooled).values()),
         "findings": sentences,
         "reading": account,
     }
@@ -58,10 +59,13 @@ def of_audit(audit: FullAudit, confidence: float, hidden_bias: float) -> Printou
     if audit.is_cross_validated:
         subject = "The default fit, cross-validated"
     parts = [f"{subject}, with {confidence:.0%} intervals", paragraphs(sentences)]
-    for table in audit.impact:
-        parts += [f"{title}\n{as_text(rows)}" for title, rows in impact_summaries(table, funnel)]
+    parts += [f"{title}\n{as_text(rows)}" for title, rows in impact_summaries(audit.impact, funnel)]
+    if left_out := levels_left_out(audit.impact):
+        parts.append(paragraphs([left_out]))
+    shown = audit.figures if funnel.outcome else audit.figures.dropna(subset="estimate")
     bias = f", hidden bias up to {hidden_bias:g}" if hidden_bias > 1 else ""
-    parts += [f"In all ({funnel.fairness}{bias})", as_text(audit.figures, index=True)]
+    notion = f" ({funnel.fairness}{bias})" if "unfairness" in shown.index else ""
+    parts += [f"In all{notion}", as_text(shown, index=True)]
     if audit.sensitivity:
         tipping, feature, its_bias = audit.sensitivity
         figures["tipping_point"] = None if math.isinf(tipping) else tipping

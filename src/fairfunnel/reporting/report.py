@@ -13,36 +13,44 @@ from matplotlib.figure import Figure
 
 from ..audits.analysis import Analysis
 from . import figures, policy_findings, summaries
-from .findings import findings
+from .findings import Findings, findings
+
+_ON_THE_FIRST_SCREEN = 5  # findings, beside the verdict
 
 
-def report_findings(analysis: Analysis) -> list[str]:
+def report_findings(analysis: Analysis) -> Findings:
+    """What is said of a new policy takes the last of the first five places."""
     funnel, existing, proposal = analysis.records.funnel, analysis.existing, analysis.proposal
-    sentences = findings(analysis.impact[0], funnel, *analysis.impact[1:])
+    found = findings(analysis.impact, funnel)
     if existing is None:
-        return sentences
-    sentences.append(policy_findings.in_words("The existing policy", existing, funnel))
+        return found
+    leading, later = [policy_findings.in_words("The existing policy", existing, funnel)], []
     if proposal:
         new = proposal.cross_validated
-        sentences[1:1] = [proposal.doubt] if proposal.doubt else []
-        sentences += [
-            policy_findings.in_words("Under cross-validation, the new policy", new, funnel),
-            policy_findings.how_many(existing, new),
-            policy_findings.tipping_point(proposal.sensitivity),
-        ]
+        leading.append(
+            policy_findings.in_words("Under cross-validation, the new policy", new, funnel)
+        )
+        leading[-1] += f" {policy_findings.how_many(existing, new)}"
+        if proposal.doubt:
+            leading.insert(0, proposal.doubt)
+        later.append(policy_findings.tipping_point(proposal.sensitivity))
     elif analysis.frontier:
-        sentences.append(f"No new policy is proposed. {analysis.no_policy}")
-    return sentences
+        leading.append(f"No new policy is proposed. {analysis.no_policy}")
+    gaps = _ON_THE_FIRST_SCREEN - len(leading)
+    return found._replace(details=[*found.details[:gaps], *leading, *found.details[gaps:], *later])
 
 
-def report_page(analysis: Analysis, sentences: list[str], title: str, notes: Sequence[str]) -> str:
+def report_page(analysis: Analysis, found: Findings, title: str, notes: Sequence[str]) -> str:
     """`notes` are the warnings, which the page repeats."""
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     environment.filters["svg"] = _inline
     template = files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     return environment.from_string(template).render(
         analysis=analysis,
-        findings=sentences,
+        verdict=found.verdict,
+        first=found.details[:_ON_THE_FIRST_SCREEN],
+        further=found.details[_ON_THE_FIRST_SCREEN:],
+        terms=found.terms,
         title=title,
         notes=notes,
         figures=figures,

@@ -66,4 +66,4 @@ def legend_below(figure: Figure, columns: int = 4) -> Figure:
 
 def literal(label: object) -> str:
     """A user's label, whole but wrapped, and with its dollar signs kept from starting mathtext."""
-    return fill(printable(str(label)), 36).replace("$", r"\$")
+    return fill(printable(str(label)), 20).replace("$", r"\$")

@@ -1,31 +1,25 @@
 """Results as tables that a person reads. The command and the report share them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from ..audits.analysis import FrontierPoint
-from ..audits.comparisons import (
-    CLEAR,
-    FOUR_FIFTHS,
-    distinct,
-    is_reference,
-)
+from ..audits.comparisons import FOUR_FIFTHS, SIGNIFICANT
+from ..audits.impact import Impact, distinct
 from ..audits.weight_checks import WeightChecks
 from ..errors import printable, quoted
 from ..funnel import Funnel, stage_names
-from .formats import people_text, rate_text, ratio_text
+from .formats import p_text, people_text, rate_text, ratio_text, span_text
+
+_MOST_LEVELS = 8  # of `by` that get tables of their own
 
 
 def _interval(estimate: float, low: float, high: float, *, digits: int = 3) -> str:
     if pd.isna(estimate):
         return "–"
-    return f"{estimate:.{digits}f} {_span(low, high, digits)}"
-
-
-def _span(low: float, high: float, digits: int) -> str:
-    return f"({low:.{digits}f} to {f'{high:.{digits}f}' if high < 1000 else '∞'})"
+    return f"{estimate:.{digits}f} ({span_text(low, high, digits)})"
 
 
 def side_by_side(tables: Mapping[str, pd.DataFrame], funnel: Funnel) -> pd.DataFrame:
@@ -66,37 +60,85 @@ def weights_table(checks: WeightChecks) -> pd.DataFrame:
     return table.reset_index(names="Stage")
 
 
-def impact_summaries(table: pd.DataFrame, funnel: Funnel) -> Iterator[tuple[str, pd.DataFrame]]:
-    """From `impact`'s table: a title and a table for each group column, in each level of `by`."""
+def impact_summaries(impact: Impact, funnel: Funnel) -> Iterator[tuple[str, pd.DataFrame]]:
+    """A title and a table for each attribute: in all, pooled across any levels, and in each."""
     stages = {str(t): f"{t}: {name}" for t, name in enumerate(stage_names(funnel), 1)}
-    keys = list(table.columns[: table.columns.get_loc("group")])
-    for (*level, attribute), rows in distinct(table).groupby(keys, sort=False):
-        rows = rows.sort_values("stage", key=lambda stage: stage.str.zfill(2), kind="stable")
-        shown = pd.DataFrame([_impact_row(row, stages) for row in rows.itertuples()])
-        where = "".join(f", where {quoted(keys[0])} is {quoted(name)}" for name in level)
-        yield f"By {quoted(attribute)}{where}", shown.loc[:, (shown != "").any()]
+    for attribute, rows in distinct(impact.table).groupby("attribute", sort=False):
+        yield f"By {quoted(attribute)}", _shown(rows, _impact_row, stages)
+    if impact.by is None:
+        return
+    by = quoted(impact.by)
+    for attribute, rows in distinct(impact.pooled).groupby("attribute", sort=False):
+        title = f"By {quoted(attribute)}, pooled across the levels of {by} (Mantel–Haenszel)"
+        yield title, _shown(rows, _pooled_row, stages)
+    table, levels = distinct(impact.by_level), _levels_shown(impact)
+    for level in levels:
+        for attribute, rows in table[table.level == level].groupby("attribute", sort=False):
+            title = f"By {quoted(attribute)}, where {by} is {quoted(level)}"
+            yield title, _shown(rows, _impact_row, stages)
 
 
-def _impact_row(row: Any, stages: Mapping[str, str]) -> dict[str, str]:
-    ratio = "1 (reference)" if is_reference(row) else "–"
-    if pd.notna(row.ratio) and not is_reference(row):
-        ratio = f"{ratio_text(row.ratio)} {_span(row.low, row.high, 2)}"
-    marks = ["under 4/5"] * bool(row.ratio < FOUR_FIFTHS) + ["clear"] * bool(row.p_adjusted < CLEAR)
-    p = (
-        ""
-        if pd.isna(row.p_adjusted)
-        else f"{row.p_adjusted:.{4 if 0.049 < row.p_adjusted < 0.05 else 3}f}"
+def levels_left_out(impact: Impact) -> str | None:
+    shown, levels = len(_levels_shown(impact)), impact.by_level.level.nunique()
+    if shown == levels:
+        return None
+    return (
+        f"Of the {levels:,} levels of {quoted(impact.by)}, only those with the strongest "
+        f"significant gaps have tables here, which makes {shown}. fairfunnel audit --out saves all."
     )
+
+
+def _levels_shown(impact: Impact) -> list[str]:
+    least_p = impact.by_level.groupby("level", sort=False).p_adjusted.min()
+    if len(least_p) > _MOST_LEVELS:
+        least_p = least_p[least_p < SIGNIFICANT].nsmallest(_MOST_LEVELS)
+    return list(least_p.index)
+
+
+def _shown(
+    rows: pd.DataFrame, cells: Callable[[Any], dict[str, str]], stages: Mapping[str, str]
+) -> pd.DataFrame:
+    """In the order of the stages, and without empty columns."""
+    rows = rows.sort_values("stage", key=lambda stage: stage.str.zfill(2), kind="stable")
+    shown = pd.DataFrame(
+        {"Stage": stages.get(row.stage, row.stage), "Group": printable(row.group), **cells(row)}
+        for row in rows.itertuples()
+    )
+    return shown.loc[:, (shown != "").any()]
+
+
+def _ratio(row: Any) -> str:
+    if pd.isna(row.ratio):
+        return "–"
+    span = "" if pd.isna(row.low) else f" ({span_text(row.low, row.high)})"
+    return ratio_text(row.ratio) + span
+
+
+def _pooled_row(row: Any) -> dict[str, str]:
+    return {
+        "Against": printable(row.reference_group),
+        "Pooled ratio": _ratio(row),
+        "p": p_text(row.p_value),
+    }
+
+
+def _impact_row(row: Any) -> dict[str, str]:
+    notes = ["under four-fifths"] if row.ratio < FOUR_FIFTHS else []
+    if row.group == row.highest_group and row.ratio > 1:
+        notes.append("highest")
+    if row.p_adjusted < SIGNIFICANT:
+        notes.append("statistically significant")
+    elif row.p_value < SIGNIFICANT:
+        notes.append("significant before the correction")
     qualified = _interval(row.qualified_rate, row.qualified_low, row.qualified_high, digits=2)
     return {
-        "Stage": stages.get(row.stage, row.stage),
-        "Group": printable(row.group),
         "Passed": f"{row.passed:,.0f} of {row.reached:,.0f}",
         "Rate": rate_text(row.rate),
-        "Impact ratio": ratio,
+        "Impact ratio": "1 (reference)" if row.group == row.reference_group else _ratio(row),
         "Shortfall": people_text(row.shortfall) if row.shortfall > 0 else "",
-        "Adjusted p": "<0.001" if p == "0.000" else p,
-        "Note": ", ".join(marks),
+        "p": p_text(row.p_value),
+        "Adjusted p": p_text(row.p_adjusted),
+        "Note": ", ".join(notes),
         "Of the qualified": qualified.strip("–"),
     }
 

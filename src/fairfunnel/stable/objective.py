@@ -45,7 +45,7 @@ class Objective:
         x = (population.values[rows] - log.encoding.centre) @ design
         self.x = np.asfortranarray(x - self.mass @ x)
 
-        member, cells = estimator.subgroups
+        member, cells = estimator.subgroups.member, estimator.subgroups.size
         within = sparse.csr_array(member[population.applicant[rows]] == np.arange(cells)[:, None])
         strata = estimator.notion.masses(self.mass, self.good)
         masses = sparse.vstack([within * stratum for stratum in strata]).tocsr()
