@@ -27,6 +27,7 @@ from fairfunnel import (
     impact,
     read_log,
 )
+from fairfunnel.policy import Rule
 
 COUNTS = (
     'group = "sex"\ncount = "n"\nfairness = "demographic_parity"\n{}\n[[stage]]\npassed = "ok"\n'
@@ -74,6 +75,12 @@ def test_every_audit_counts_whom_the_policy_itself_passes(reading, two_stages):
     assert audit(log, funnel, policy).estimate["rate_1"] == pytest.approx(passed.mean())
     rates = impact(log, funnel, policy).query("stage == '1'").rate
     assert rates.tolist() == pytest.approx(passed.groupby(log.sex).mean().tolist())
+
+
+def test_a_policys_recode_changes_its_scores_but_not_the_groups(two_stages):
+    rules = [Rule({"sex=M": 1.0}, -0.5)] * 2
+    found = impact(two_stages, funnel_of(["sex"]), Policy(rules, recode={"sex": {"F": "M"}}))
+    assert found.query("stage == '1'").set_index("group").rate.to_dict() == {"F": 1, "M": 1}
 
 
 def test_a_fold_may_lack_every_value_of_a_number(two_stages):

@@ -86,7 +86,7 @@ def test_respelling_changes_no_result(seed):
         pd.testing.assert_frame_equal(ours, plain)
 
 
-@pytest.mark.parametrize("labels", [[*"FMNT"], [*"FN"], [*"ABCDF"], ["0", "1", "2", "N"]])
+@pytest.mark.parametrize("labels", [[*"FMNT"], [*"FN"], [*"NYF"], [*"ABCDF"], ["0", "1", "2", "N"]])
 def test_letters_that_only_look_like_yes_and_no_stay_apart(labels):
     log = pd.DataFrame({"g": labels * 40, "ok": 1})
     assert set(impact(log, Funnel([Stage(passed="ok")], "g")).group) == set(labels)

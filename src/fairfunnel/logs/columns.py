@@ -54,11 +54,12 @@ def typed_columns(
     raw: Mapping[str, pd.Series],
     counts: np.ndarray | None,
     funnel: Funnel,
-    policy: RuleSet | None,
+    of_policy: Mapping[str, Column],
     point_may_group: bool,
 ) -> tuple[dict[str, Column], Dialect]:
     """The features, groups, control and known chances. A column with bands is still numbers."""
-    columns = _as_the_policy_reads(raw, funnel, policy, point_may_group) if policy else {}
+    compared = {*funnel.group_columns, funnel.control}  # which are always as the funnel reads them
+    columns = {name: column for name, column in of_policy.items() if name not in compared}
     untyped = [n for n in funnel.feature_columns if n not in {*columns, *funnel.categorical}]
     for name in untyped:
         if holds_times(raw[name]):
@@ -67,7 +68,7 @@ def typed_columns(
     numeric |= {name for name in untyped if holds_numbers(raw[name], funnel.missing)}
     measured = [stage.propensity for stage in funnel.stages if stage.propensity]
     measured += funnel.bands or {}
-    unlabelled = {*numeric, *funnel.answer_columns} - {*funnel.group_columns, funnel.control}
+    unlabelled = {*numeric, *funnel.answer_columns} - compared
     dialect = Dialect.of(
         raw.values(),
         [raw[name] for name in {*unlabelled, *measured}],
@@ -89,7 +90,7 @@ def typed_columns(
     return columns, dialect
 
 
-def _as_the_policy_reads(
+def as_the_policy_reads(
     raw: Mapping[str, pd.Series], funnel: Funnel, policy: RuleSet, point_may_group: bool
 ) -> dict[str, Column]:
     """The features that a policy under audit uses."""

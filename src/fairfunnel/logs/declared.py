@@ -21,17 +21,27 @@ class Declared(NamedTuple):
     table: pd.DataFrame
     counts: np.ndarray | None  # for each row, if the funnel has a `count`
     account: list[str]  # what those keys did
+    policy_cells: dict[str, pd.Series]  # the features that a policy under audit recodes too
 
 
 def as_declared(
     table: pd.DataFrame, funnel: Funnel, policy_recode: Mapping[str, Mapping[str, Any]]
 ) -> Declared:
     """A policy under audit recodes its features as it does for new applicants."""
-    table, account = _recoded(table, funnel, policy_recode), []
+    policy_cells, account = {}, []
+    for name, own in policy_recode.items():
+        if feature := find_name(name, funnel.feature_columns):
+            both = {**(funnel.recode or {}).get(feature, {}), **own}
+            policy_cells[feature] = _recoded(table, feature, both, funnel)
+    given, table = table, table.copy(deep=False)
+    for name, values in (funnel.recode or {}).items():
+        place = _position(given, name, "recode")
+        which_of(given.iloc[:, place], values, "recode")  # warns of a value that never occurs
+        table.isetitem(place, _recoded(given, name, values, funnel).array)
     excluded = np.zeros(len(table), dtype=bool)
-    for name, values in (funnel.exclude or {}).items():
+    for name, words in (funnel.exclude or {}).items():
         column = table.iloc[:, _position(table, name, "exclude")]
-        excluded |= which_of(column, as_words(values), "exclude") >= 0
+        excluded |= which_of(column, as_words(words), "exclude") >= 0
     if funnel.applicant and excluded.any():
         ids = ids_of(table, funnel)
         excluded = ids.isin(ids[excluded]).to_numpy()
@@ -48,8 +58,10 @@ def as_declared(
     if counts is not None:
         if funnel.passed_counts:
             table, counts = _one_row_for_each_result(table, counts, funnel)
+        else:
+            kept[kept] = counts > 0
         table, counts = table[counts > 0], counts[counts > 0]
-    return Declared(table, counts, account)
+    return Declared(table, counts, account, {n: cells[kept] for n, cells in policy_cells.items()})
 
 
 def _one_row_for_each_result(
@@ -92,24 +104,15 @@ def _position(table: pd.DataFrame, name: str, key: str) -> int:
 
 
 def _recoded(
-    table: pd.DataFrame, funnel: Funnel, policy_recode: Mapping[str, Mapping[str, Any]]
-) -> pd.DataFrame:
-    tables = {name: dict(values) for name, values in (funnel.recode or {}).items()}
-    for name, values in tables.items():
-        which_of(table.iloc[:, _position(table, name, "recode")], values, "recode")
-    for name, own in policy_recode.items():
-        if feature := find_name(name, funnel.feature_columns):
-            tables.setdefault(feature, {}).update(own)
-    result, once = table.copy(deep=False), [*funnel.described_columns, funnel.outcome]
-    for name, values in tables.items():
-        place = _position(table, name, "recode")
-        cells = recoded(column := table.iloc[:, place], values)
-        if funnel.applicant and "" in values and name in once:
-            # An event may leave blank what another event of the same applicant records.
-            blank, ids = is_blank(column), ids_of(table, funnel)
-            cells = cells.mask(blank & ids.isin(ids[~blank]).to_numpy())
-        result.isetitem(place, cells.array)
-    return result
+    table: pd.DataFrame, name: str, values: Mapping[str, Any], funnel: Funnel
+) -> pd.Series:
+    column = table.iloc[:, _position(table, name, "recode")].rename(name)
+    cells = recoded(column, values)
+    if funnel.applicant and "" in values and name in [*funnel.described_columns, funnel.outcome]:
+        # An event may leave blank what another event of the same applicant records.
+        blank, ids = is_blank(column), ids_of(table, funnel)
+        cells = cells.mask(blank & ids.isin(ids[~blank]).to_numpy())
+    return cells
 
 
 def _counts(table: pd.DataFrame, name: str, funnel: Funnel) -> np.ndarray:

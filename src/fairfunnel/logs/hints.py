@@ -15,7 +15,7 @@ from .applicants import Applicants
 _COUNT = r"freq(uency)?|counts?|n|(num(ber)?|no|total)( of)?( ?(applicants|people|cases))?"
 _ID = r"((applicant|candidate|person|application|student) ?(id|no|number)|id)"
 _JOB = r"(job|req(uisition)?|position|vacancy|posting|opening)( ?(id|title|code|name))?"
-_TOTAL = r"((grand|sub) ?)?totals?\b.*|all|overall"
+_TOTAL = r"((grand|sub) ?)?totals?\b.*|all( (applicants|applications|candidates|groups))?|overall"
 _INELIGIBLE = r"ineligible|not eligible"
 _UNDECIDED = r"withdr[ae]wn?\b.*|pending|in (progress|process|review)|active|on hold"
 _UNWELCOME = (

@@ -14,7 +14,7 @@ from ..tables.cells import Column, Dialect, Labels, blanks, refuse
 from ..tables.frames import as_frame, find_columns, without_repeated_headers
 from ..tables.matching import NEVER_A_LABEL, may_be_missing
 from .applicants import Applicants, one_each
-from .columns import banded, check_funnel, check_policy, typed_columns
+from .columns import as_the_policy_reads, banded, check_funnel, check_policy, typed_columns
 from .declared import as_declared
 from .groups import as_labels, declared_references, intersections, warn_of_uneven_waiting
 from .hints import hint_at_keys
@@ -118,11 +118,17 @@ def read_records(
     warnings_given().extend(table.attrs.get("warnings", ()))  # by `read_log`
     funnel = funnel.respelt(table.columns)
     policy_recode = (policy.recode if policy else None) or {}
-    table, counts, declared = as_declared(without_repeated_headers(table), funnel, policy_recode)
+    declared = as_declared(without_repeated_headers(table), funnel, policy_recode)
+    table, counts = declared.table, declared.counts
     raw = find_columns(table, funnel.columns)
     if not 0 < len(table) <= MAX_ROWS:
         raise ValueError(f"The log has {len(table):,} rows; it needs from 1 to {MAX_ROWS:,}.")
-    typed, dialect = typed_columns(raw, counts, funnel, policy, point_may_group)
+    of_policy = {}
+    if policy is not None:
+        of_policy = as_the_policy_reads(
+            raw | declared.policy_cells, funnel, policy, point_may_group
+        )
+    typed, dialect = typed_columns(raw, counts, funnel, of_policy, point_may_group)
     bands = {n: banded(np.asarray(typed[n]), cuts) for n, cuts in (funnel.bands or {}).items()}
     band_cells = {
         name: pd.Series(pd.Categorical.from_codes(*labels), table.index, name=name)
@@ -144,14 +150,15 @@ def read_records(
     missing = _count_missing(columns, history, funnel, applicants)
     _warn_of_missing(missing, dialect)
     _warn_of_unused_outcomes(history, funnel, applicants)
+    features = {name: columns[name] for name in funnel.feature_columns}
     source = Source(
         table=table,
         typed={**history.answers, **typed},
         row_depth=history.row_depth,
         applicants=applicants,
-        features={name: columns[name] for name in funnel.feature_columns},
+        features=features | _by_applicant(of_policy, funnel, applicants),
         missing=missing,
-        account=[_headcount(history, funnel, applicants), *declared, *history.account],
+        account=[_headcount(history, funnel, applicants), *declared.account, *history.account],
     )
     return Records(
         funnel=funnel,

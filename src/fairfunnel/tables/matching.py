@@ -62,11 +62,14 @@ def is_a_no(value: object) -> bool:
 
 
 def is_yes_or_no(values: Iterable[object]) -> bool:
-    """Whether a column holds only yes and no. F alone may be a sex, so it is not enough."""
+    """Whether a column holds only yes and no. Letters such as F, N and Y may be codes instead."""
     words = {word for word in map(fold, values) if not may_be_missing(word)}
     if not words <= YES_OR_NO.keys():
         return False
-    return len({YES_OR_NO[word] for word in words}) == 2 or any(len(word) > 1 for word in words)
+    if any(len(word) > 1 for word in words):
+        return True
+    are_codes = {"y", "t"} <= words or {"n", "f"} <= words
+    return not are_codes and len({YES_OR_NO[word] for word in words}) == 2
 
 
 def synonyms(values: Collection[object]) -> Mapping[str, str]:
