@@ -10,9 +10,10 @@ import pytest
 from statsmodels.stats.contingency_tables import StratifiedTable
 from support import ROOT, said
 
-from fairfunnel import Funnel, Stage, audit, impact
+from fairfunnel import Funnel, Policy, Stage, audit, impact
 from fairfunnel.audits.comparisons import mantel_haenszel
 from fairfunnel.cli import main
+from fairfunnel.policy import Rule
 
 
 def people(cells, columns=("g",)):
@@ -144,10 +145,43 @@ def test_a_declared_reference_counts_only_its_own_comparisons_and_the_highest_is
     assert overall(found, "Female").p_adjusted == pytest.approx(
         2 * overall(found, "Female").p_value
     )
-    verdict, *details = found.attrs["findings"]
+    verdict = found.attrs["findings"][0]
     assert verdict.startswith('The group "Female"') and "not under four-fifths" in verdict
-    (note,) = (each for each in details if "highest group" in each)
-    assert '"Joint"' in note and 'under four-fifths for "Female", down to 0.78' in note
+    assert 'that is "Joint" overall. Against it, "Female" has a ratio of 0.78' in verdict
+
+
+@pytest.mark.parametrize(
+    ("cells", "keys", "words"),
+    [
+        ([("W", 4, 8), ("A", 600, 1000), ("B", 300, 1000)], {"reference": {"g": "W"}}, "0.50"),
+        ([("W", 5000, 10_000), ("A", 3950, 10_000), ("B", 0, 300)], {}, "0.00"),
+    ],
+    ids=["behind a small reference", "behind a larger shortfall"],
+)
+def test_the_verdict_does_not_hide_the_lowest_significant_ratio(cells, keys, words):
+    verdict = table(people(cells), **keys).attrs["findings"][0]
+    assert '"B"' in verdict and words in verdict
+
+
+def test_a_level_without_the_reference_says_so():
+    cells = [("W", "a", 50, 100), ("B", "a", 50, 100), ("B", "b", 6, 60), ("H", "b", 54, 60)]
+    found = table(people(cells, "gj"), by="j", reference={"g": "W"}).attrs["findings"]
+    assert any('"b", the reference group is absent' in each for each in found)
+
+
+def test_a_policy_that_passes_none_of_the_reference_gets_no_all_clear():
+    log = people([("W", 50, 100), ("B", 50, 100)]).assign(x=np.repeat([-1, 1], 100))
+    funnel = Funnel([Stage(["x"], "ok")], "g", reference={"g": "W"})
+    verdict = impact(log, funnel, Policy([Rule({"x": 1.0}, 0.0)])).attrs["findings"][0]
+    assert "0.00" in verdict and "no ratio" not in verdict
+
+
+def test_a_small_group_beside_a_huge_one_keeps_its_exact_p():
+    logs = (
+        pd.DataFrame({"g": [*"WC"], "n": [n, 30], "ok": [n // 1000, 1]}) for n in (10**7, 10**9)
+    )
+    exact, huge = (table(log, count="n", passed_counts=True).p_value.max() for log in logs)
+    assert huge == pytest.approx(exact, rel=1e-3)
 
 
 def test_declared_references_make_that_of_their_intersection():

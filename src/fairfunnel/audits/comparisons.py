@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, ndtri
-from scipy.stats import chi2_contingency, fisher_exact
+from scipy.stats import binomtest, chi2_contingency, fisher_exact
 
 from ..estimation.intervals import lowest_ratio
 
@@ -86,8 +86,12 @@ def _fisher(passed: int, other_passed: int, reached: int, other_reached: int) ->
     cells = np.array([[passed, reached - passed], [other_passed, other_reached - other_passed]])
     if not cells.sum(axis=0).all():
         return 1.0
-    test = fisher_exact(cells) if cells.sum() <= _MOST_EXACT else chi2_contingency(cells * 1.0)
-    return float(test.pvalue)
+    if cells.sum() <= _MOST_EXACT:
+        return float(fisher_exact(cells).pvalue)
+    few = cells[cells.sum(axis=1).argmin()]
+    if few.sum() < _MOST_EXACT / 100:  # the other group's rate is then as good as known
+        return float(binomtest(few[0], few.sum(), cells[:, 0].sum() / cells.sum()).pvalue)
+    return float(chi2_contingency(cells * 1.0).pvalue)
 
 
 def mantel_haenszel(passed: np.ndarray, reached: np.ndarray, tail: float) -> Pooled:

@@ -1,5 +1,6 @@
 """The gaps in an impact table, in the order in which a reader should meet them."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from types import SimpleNamespace
@@ -95,7 +96,6 @@ def find_gaps(impact: Impact, table: pd.DataFrame) -> list[Gap]:
     Worst first, and without the intersections that only repeat a gap of one of their groups.
     """
     gaps: list[Gap] = []
-    intersection = " & ".join(next(iter(impact.components.values()), {}))
     for attribute, rows in table.groupby("attribute", sort=False):
         is_declared = attribute in impact.declared
         count = comparisons(rows, is_declared)
@@ -103,7 +103,7 @@ def find_gaps(impact: Impact, table: pd.DataFrame) -> list[Gap]:
         for row in distinct(rows).dropna(subset="reference_group").itertuples():
             by_stage.setdefault((row.level, row.stage), []).append(row)
         for peers in by_stage.values():
-            gaps += _among(peers, count, is_declared, attribute == intersection)
+            gaps += _among(peers, count, is_declared, attribute not in impact.columns)
     gaps = [gap for gap in gaps if gap.is_significant_alone or gap.is_under_four_fifths]
     single = {_key(gap.subject): gap for gap in gaps if not gap.is_intersection}
     kept = [gap for gap in gaps if not (gap.is_intersection and _repeats(gap, single, impact))]
@@ -146,6 +146,30 @@ def _repeats(gap: Gap, single: dict[tuple[str, str, str, str], Gap], impact: Imp
         if not (stands_out and p_value(row, rest) * len(impact.components) < SIGNIFICANT):
             return True
     return False
+
+
+def gaps_to_the_highest(impact: Impact) -> Iterator[list[Gap]]:
+    """For each attribute, the gaps to the highest group where the declared reference is another.
+
+    The worst is first. That group was picked after seeing the rates, so every pair counts.
+    """
+    for attribute, rows in impact.table.groupby("attribute", sort=False):
+        if attribute not in impact.declared:
+            continue
+        gaps, count = [], comparisons(rows, is_declared=False)
+        for _, stage in distinct(rows).dropna(subset="highest_group").groupby("stage"):
+            peers = {row.group: row for row in stage.itertuples()}
+            highest = peers[stage.highest_group.iloc[0]]
+            reference = peers.get(highest.reference_group)
+            if reference is not None and reference.rate >= highest.rate:
+                continue
+            for row in (row for row in peers.values() if row.rate < highest.rate):
+                p = p_value(row, highest) if impact.is_counted else math.nan
+                gaps.append(Gap(row, highest, p, count, attribute not in impact.columns))
+        if gaps:
+            yield sorted(
+                gaps, key=lambda gap: (not gap.is_under_four_fifths, gap.evidence, gap.ratio)
+            )
 
 
 def find_reversals(impact: Impact, whole: list[Gap], within: list[Gap]) -> Iterator[Reversal]:

@@ -40,6 +40,7 @@ class Impact:
     table: pd.DataFrame
     by: str | None
     by_level: pd.DataFrame  # without `by`, the same as `table`
+    columns: tuple[str, ...]  # the group columns. Any other attribute is their intersection.
     declared: frozenset[str]  # the attributes whose reference the user named
     components: dict[str, dict[str, str]]  # for each intersection, its group in each column
     tail: float  # of the intervals
@@ -89,7 +90,9 @@ def measure_impact(
             references[" & ".join(log.attributes)] = code
     table = _table(log, estimates, _levels(log, None), references, tail)
     by_level = table if by is None else _table(log, estimates, _levels(log, by), references, tail)
-    return Impact(table, by, by_level, frozenset(references), components, tail)
+    return Impact(
+        table, by, by_level, tuple(log.attributes), frozenset(references), components, tail
+    )
 
 
 def distinct(table: pd.DataFrame) -> pd.DataFrame:

@@ -15,7 +15,7 @@ MOST_GAPS = 10  # with a sentence of their own, in all applicants and again with
 def headline(gap: Gap, funnel: Funnel) -> str:
     """The gap as a verdict names it."""
     return (
-        f"{_capital(_claim(gap, funnel))}, at a ratio of {ratio_text(gap.ratio)}. {_standing(gap)}"
+        f"{_capital(_claim(gap, funnel))}, at a ratio of {ratio_text(gap.ratio)}. {standing(gap)}"
     )
 
 
@@ -49,7 +49,7 @@ def _finding(gaps: Sequence[Gap], funnel: Funnel, where: str = "") -> str:
     if not isinstance(gap.behind.reached, int) and not gap.is_lead:
         ratio += f" (its interval is {span_text(gap.behind.low, gap.behind.high)})"
     rates = f"{_rate(gap.behind)} against {_rate(gap.ahead)}"
-    sentences = [f"{_capital(where + _claim(gap, funnel))}: {rates}, {ratio}.", _standing(gap)]
+    sentences = [f"{_capital(where + _claim(gap, funnel))}: {rates}, {ratio}.", standing(gap)]
     if gap.is_significant_alone and not gap.is_lead:
         people = people_text(gap.shortfall)
         sentences.append(f"The shortfall is {people} {'person' if people == '1' else 'people'}.")
@@ -91,7 +91,7 @@ def p_equals(p: float) -> str:
     return f"p {text[0]} {text[1:]}" if text.startswith("<") else f"p = {text}"
 
 
-def _standing(gap: Gap) -> str:
+def standing(gap: Gap) -> str:
     side = "under four-fifths" if gap.is_under_four_fifths else "not under four-fifths"
     link = "and" if gap.is_under_four_fifths else "but it is"
     if gap.is_significant:

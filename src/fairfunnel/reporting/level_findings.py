@@ -27,19 +27,28 @@ def pooled_verdict(
         pooled = impact.pool(
             gap.behind.attribute, gap.behind.stage, gap.behind.group, gap.ahead.group
         )
-        subject = f"the gap of {quoted(gap.subject.group)}"
-        return [f"{opening}, {subject} {_fate(gap, pooled)}.", _NO_EXCUSE]
+        subject = f"the gap of {quoted(gap.behind.group)}"
+        sentences = [f"{opening}, {subject} {_fate(gap, pooled)}.", _NO_EXCUSE]
+        return sentences if gap.is_under_four_fifths else sentences + _worst_level(impact, within)
     if len(hidden := _significant_when_pooled(impact)):
         sentences = [_pooled_gap(impact, next(hidden.itertuples()), funnel)]
     elif impact.is_counted:
         sentences = [f"{opening} taken together, no gap is statistically significant."]
     else:
         return []
-    if levels := {gap.subject.level for gap in within if gap.is_significant}:
-        sentences.append(
-            f"Taken one by one, a significant gap shows in {counted(len(levels), 'level')}."
-        )
-    return sentences
+    return sentences + _worst_level(impact, within)
+
+
+def _worst_level(impact: Impact, within: Sequence[Gap]) -> list[str]:
+    significant = [gap for gap in within if gap.is_significant]
+    if not significant:
+        return []
+    worst = min(significant, key=lambda gap: gap.ratio)
+    return [
+        f"Where {quoted(impact.by)} is {quoted(worst.behind.level)}, {quoted(worst.behind.group)} "
+        f"has a statistically significant ratio of {ratio_text(worst.ratio)} against "
+        f"{quoted(worst.ahead.group)}."
+    ]
 
 
 def _fate(gap: Gap, pooled: Pooled) -> str:
@@ -116,6 +125,14 @@ def level_findings(
             f"Where {by} is {listed(others, 12)}, no gap is statistically significant after our "
             "correction."
         )
-    if alone := sorted(set(table.level) - set(compared)):
-        sentences.append(f"Where {by} is {listed(alone)}, no two groups can be compared.")
+    rated = table[table.highest_group.notna()].groupby("level").group.nunique()
+    if lacking := sorted(set(rated.index[rated > 1]) - set(compared)):
+        sentences.append(
+            f"Where {by} is {listed(lacking)}, the reference group is absent, so the others were "
+            'not compared. Leave out "reference" to compare them.'
+        )
+    if rest := sorted(set(table.level) - {*compared, *lacking}):
+        sentences.append(
+            f"Where {by} is {listed(rest)}, no two groups can be compared, or nobody passed."
+        )
     return sentences
