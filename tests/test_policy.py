@@ -93,7 +93,10 @@ def test_applicants_are_decided_one_stage_at_a_time():
     assert decided.decision.tolist() == ["rejected", "waiting", "selected", "rejected", "selected"]
     assert decided.stage.tolist() == [1, 2, 2, 2, 2]
     assert decided.score.tolist() == pytest.approx([-1, 2, 2, -1, 0.75])
-    assert decided.reasons.iloc[2] == "test (+1.00); degree (+0.50); years (+0.25)"
+    assert decided.reasons.iloc[2] == (
+        "test is 70 (+1); degree is MSc (+0.5); years is 6 (+0.25) "
+        "compared with the average applicant"
+    )
     assert POLICY.predict(APPLICANTS).tolist() == [0, 0, 1, 0, 1]
 
 
@@ -172,4 +175,5 @@ def test_the_policy_keeps_the_funnels_decimal_mark(selector, log):
 def test_the_reasons_for_a_rejection_count_against_the_applicant():
     policy = Policy([Rule({"income": 1.0, "arrears": -5.0}, 0.0)])
     decided = policy.apply(pd.DataFrame({"income": [3.0, 30.0], "arrears": 2.0}))
-    assert decided.reasons.tolist() == ["arrears (-10.00)", "income (+30.00); arrears (-10.00)"]
+    reasons = decided.reasons.str.removesuffix(" compared with the average applicant").tolist()
+    assert reasons == ["arrears is 2 (-10)", "income is 30 (+30); arrears is 2 (-10)"]

@@ -32,6 +32,11 @@ class Policy(RuleSet):
         rates: On a scorecard, the share of all applicants that passed each stage, on its log.
         frequencies: On a scorecard, each level's share of the log, from which reasons are measured.
         recode: The funnel's tables for its features, which are applied to new applicants too.
+        ranges: Each number's lowest and highest value in the log.
+        stage_features: The columns that each stage reveals, whether or not they earn points.
+        exclude: The funnel's ``exclude``.
+        rare_levels: For each ``column=level`` with too few outcomes, the level whose points it has.
+        passing_averages: For each stage, each column's mean points among those who pass it.
 
     Example:
         >>> import pandas as pd
@@ -73,7 +78,7 @@ class Policy(RuleSet):
         Returns:
             The table, with ``decision`` (``rejected``, ``waiting`` or ``selected``), the ``stage``
             at which it stands, its ``score`` there, and the ``reasons`` that weighed most. For a
-            rejection those are the ones against the applicant.
+            rejection those are the values that cost the applicant most points.
         """
         table = as_frame(applicants)
         return beside(table, decide(self, table, rank, complete, random_state))

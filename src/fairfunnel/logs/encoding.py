@@ -10,6 +10,7 @@ from ..funnel import Funnel
 from ..policies.rules import MISSING
 from ..policies.scoring import Features
 from ..policy import Policy, Rule
+from ..settings import as_words
 from ..tables.cells import Column, Labels, take
 
 
@@ -22,6 +23,8 @@ class Encoding:
     stage: np.ndarray
     centre: np.ndarray
     scale: np.ndarray
+    ranges: np.ndarray  # the lowest and the highest value seen
+    is_binary: np.ndarray  # whether those are 0 and 1, with nothing between
     used: np.ndarray  # False for a constant, or the mirror image of the column before
     widths: np.ndarray  # how many used columns each stage can see
     numeric: tuple[int, ...]
@@ -82,10 +85,20 @@ class Encoding:
             seen = int((self.stage <= t).sum())
             named = dict(zip(self.keys[:seen], weights[:seen], strict=True))
             stages.append(Rule(named, offset, float(stage.min_rate), float(stage.max_rate)))
-        features = tuple(funnel.feature_columns)
-        recode = {name: table for name, table in (funnel.recode or {}).items() if name in features}
-        reading = tuple(funnel.missing), funnel.decimal
-        return Policy(stages, features, self.means, *reading, recode=recode or None)
+        read = {*funnel.feature_columns, *(funnel.exclude or {})}
+        recode = {name: table for name, table in (funnel.recode or {}).items() if name in read}
+        return Policy(
+            stages=stages,
+            columns=tuple(funnel.feature_columns),
+            means=self.means,
+            missing=tuple(funnel.missing),
+            decimal=funnel.decimal,
+            recode=recode or None,
+            ranges={self.keys[j]: tuple(self.ranges[j].tolist()) for j in self.numeric},
+            stage_features=tuple(tuple(stage.features) for stage in funnel.stages),
+            exclude={n: tuple(map(str, as_words(v))) for n, v in (funnel.exclude or {}).items()}
+            or None,
+        )
 
 
 def encode_features(
@@ -107,6 +120,7 @@ def encode_features(
     keys: list[str] = []
     names, stages, numeric, categories = [], [], [], []
     centre, scale, used = np.empty(width), np.empty(width), np.empty(width, dtype=bool)
+    ranges, is_binary = np.empty((width, 2)), np.empty(width, dtype=bool)
     for t, name, levels in plan:
         column, first = take(columns[name], entries), len(keys)
         for j, (code, key) in enumerate(levels.items(), first):
@@ -118,13 +132,13 @@ def encode_features(
             seen = np.sort(cells[known])  # so that the sums do not depend on the order of rows
             if not len(seen):  # in a fold, which then learns nothing from the column
                 seen = np.zeros(1)
-            low, high = seen[0], seen[-1]
+            ranges[j] = low, high = seen[0], seen[-1]
             # Shares that add up to 1 differ in their last digits, even in single precision.
             rounding = min(1e-6 * max(abs(low), abs(high)), 1e-3) + 1e-15
             centre[j], used[j] = seen.mean(), high - low > rounding
             # One scale for every flag, so that a rare level is not blown up into an outlier.
-            flag = (low, high) == (0, 1) and ((seen == 0) | (seen == 1)).all()
-            scale[j] = 0.5 if flag or not used[j] else seen.std()
+            is_binary[j] = (low, high) == (0, 1) and ((seen == 0) | (seen == 1)).all()
+            scale[j] = 0.5 if is_binary[j] or not used[j] else seen.std()
             values[:, j] = np.where(known & used[j], cells, centre[j])
             keys.append(name if key is None else f"{name}={key}")
             names.append(name)
@@ -142,6 +156,8 @@ def encode_features(
         stage,
         centre,
         scale,
+        ranges,
+        is_binary,
         used,
         widths,
         tuple(numeric),

@@ -1,16 +1,16 @@
 """A policy in words: a card of points, or else each stage's weights."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from ..errors import printable
+from ..errors import listed, printable, quoted
 from .rules import (
     AT_LEAST,
     MISSING,
     Points,
-    Rule,
     RuleSet,
+    first_stages,
     is_scorecard,
     points_by_column,
     split_key,
@@ -33,41 +33,75 @@ def _weights(policy: RuleSet) -> Iterator[str]:
 def _card(policy: RuleSet) -> Iterator[str]:
     """Each stage's own points, its cut-off, and the share that it passes."""
     yield "Add up the points. The total carries over from one stage to the next."
-    width = max((len(_signed(points)) for points in policy.stages[-1].weights.values()), default=0)
-    before, rates = Rule({}, 0.0), [1.0, *(policy.rates or ())]
-    for number, rule in enumerate(policy.stages, 1):
-        yield f"\nStage {number}"
-        own = {key: points for key, points in rule.weights.items() if key not in before.weights}
-        for name, points in points_by_column(policy, Rule(own, 0.0)).items():
-            for value, words in _lines(policy, name, points):
-                yield f"  {_signed(value):>{width}}  {printable(words)}"
-        if not own:
+    yield from _how_to_read(policy)
+    stage_of, every = first_stages(policy), points_by_column(policy, *policy.stages)
+    lines = {name: _lines(policy, name, points) for name, points in every.items()}
+    width = max((len(_signed(value)) for own in lines.values() for value, _ in own), default=0)
+    rates = [1.0, *(policy.rates or ())]
+    for t, rule in enumerate(policy.stages):
+        yield f"\nStage {t + 1}"
+        names = [name for name in lines if stage_of[name] == t]
+        for value, words in (line for name in names for line in lines[name]):
+            yield f"  {_signed(value):>{width}}  {printable(words)}"
+        if not names:
             yield "  This stage's own features earn no points."
+        yield from (f"  {printable(note)}" for note in _rare_levels(policy, t, names))
         yield f"  Pass with a total of at least {round(AT_LEAST - rule.offset, 7) + 0.0:.12g}."
-        share = f"{rates[number]:.1%}" if rates[number] < 0.1 else f"{rates[number]:.0%}"
-        all_pass = rates[number] == rates[number - 1]
-        everyone = ", which is everyone who reached this stage" if all_pass else ""
+        share = f"{rates[t + 1]:.1%}" if rates[t + 1] < 0.1 else f"{rates[t + 1]:.0%}"
+        everyone = ", which is everyone who reached this stage" if rates[t + 1] == rates[t] else ""
         yield f"  On the log, about {share} of all applicants pass{everyone}."
-        before = rule
+
+
+def _how_to_read(policy: RuleSet) -> Iterator[str]:
+    every = points_by_column(policy, *policy.stages)
+    if any(None not in points for points in every.values()):
+        yield "A level or a blank that has no line earns 0."
+    if policy.missing:
+        yield f"These count as blank: {listed(policy.missing, len(policy.missing))}."
+    for name, table in (policy.recode or {}).items():
+        if name in every:
+            pairs = (f"{_value(old)} as {_value(new)}" for old, new in table.items())
+            yield f"In {printable(name)}, read {', '.join(pairs)}."
+
+
+def _value(cell: object) -> str:
+    return "a blank" if cell == "" else quoted(cell)
 
 
 def _lines(policy: RuleSet, name: str, points: Points) -> list[tuple[float, str]]:
     """A category's levels in the order of their points, or a number and then its blank."""
     if None not in points:
         levels = sorted(points, key=points.__getitem__)
-        return [(points[level], _in_words(name, level)) for level in levels]
-    per_unit, mean = points[None], policy.means.get(name, 0.0)
-    lines, blank = [], f"if {name} is blank"
-    if 0 < abs(per_unit) < 0.01 and abs(mean) >= 1000:  # such as money
+        return [(points[level], _on_a_card(name, level)) for level in levels]
+    per_unit, mean, lines = points[None], policy.means.get(name), []
+    if 0 < abs(per_unit) < 0.01 and abs(mean or 0) >= 1000:  # such as money
         lines.append((round(1000 * per_unit, 12), f"per 1,000 units of {name}"))
     elif per_unit:
         lines.append((per_unit, _in_words(name, None)))
-    if per_unit:
-        units = f"{mean:,.0f}" if abs(mean) >= 100 else f"{mean:.3g}"
-        blank += f", plus the points for its mean of {units}"
-    if MISSING in points:
-        lines.append((points[MISSING], blank))
+    if mean is not None:
+        lines.append(
+            (round(per_unit * mean + points.get(MISSING, 0), 8), _on_a_card(name, MISSING))
+        )
     return lines
+
+
+def _rare_levels(policy: RuleSet, t: int, earning: Collection[str]) -> Iterator[str]:
+    revealed = dict(enumerate(policy.stage_features or ())).get(t, ())
+    rare: dict[tuple[str, str], list[str]] = {}
+    for key, other in (policy.rare_levels or {}).items():
+        name, level = split_key(policy, key)
+        rare.setdefault((name, other), []).append("blank" if level == MISSING else str(level))
+    for (name, other), levels in rare.items():
+        opening = f"Too few outcomes are known where {name} is {' or '.join(levels)}"
+        if name in earning and name not in policy.means:
+            source = "a blank" if other == MISSING else other
+            yield f"{opening}, so the points are those of {source}."
+        elif name in revealed and name in policy.means:  # a number that is 0 or 1
+            yield f"{opening}, so that earns no points."
+
+
+def _on_a_card(column: str, level: str | None) -> str:
+    return _in_words(column, "blank" if level == MISSING else level)
 
 
 def _signed(points: float) -> str:

@@ -6,26 +6,29 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from ..errors import counted, quoted, warn
+from ..errors import counted, listed, quoted, warn
 from ..numerics import whole_counts
-from ..tables.cells import blanks, refuse
-from ..tables.frames import find_columns
-from ..tables.matching import find_name, fold, is_blank, recoded
-from .rules import MISSING, Rule, RuleSet, first_stages, is_scorecard, points_by_column, split_key
-from .scoring import Features, passes, read_features, scores, terms
+from ..tables.cells import Dialect, blanks, naming_rows, refuse
+from ..tables.frames import find_columns, near_misses
+from ..tables.matching import find_name, fold, is_blank, recoded, which_of
+from .reasons import reasons_for
+from .rules import MISSING, RuleSet, first_stages, is_scorecard, points_by_column
+from .scoring import Features, passes, read_features, scores
 
-_REASONS = 3
+_ADDED = ("decision", "stage", "score", "reasons")
 
 
 def passes_every_rule(policy: RuleSet, table: pd.DataFrame) -> np.ndarray:
     """Nothing but blanks for a stage is no pass, unless the policy has points for such blanks."""
     cells = find_columns(table, first_stages(policy))
     features = _read(policy, cells, len(table))
-    blank = {name: blanks(column) for name, column in features.columns.items()}
+    blank = _blanks(features) | _unscored_blanks(policy, table)
     may_wait = [t for t in range(len(policy.stages)) if not _scores_blanks(policy, t)]
     arrived = _arrived(policy, blank, may_wait, len(table))
     _check_blanks(policy, cells, features, arrived)
-    return (passes(policy, features) & arrived).all(axis=0).astype(int)
+    selected = (passes(policy, features) & arrived).all(axis=0)
+    _warn_of_excluded(policy, table, selected)
+    return selected.astype(int)
 
 
 def decide(
@@ -44,7 +47,8 @@ def decide(
     features = _read(policy, cells, n, point_may_group)
     arrived = np.ones((len(policy.stages), n), dtype=bool)
     if not complete:
-        arrived = _arrived_so_far(policy, cells, features)
+        arrived = _arrived_so_far(policy, table, cells, features)
+        _warn_of_near_misses(policy, table)
     _check_blanks(policy, cells, features, arrived)
 
     decision, reasons = np.full(n, "selected", dtype=object), np.full(n, "", dtype=object)
@@ -59,11 +63,11 @@ def decide(
             outstanding = int((decision == "waiting").sum() + (running & ~scored).sum())
             passed, failed = _ranked(policy, t, total, scored, passed, outstanding, seed)
         stage[running], score[scored] = t + 1, total[scored]
-        reasons[scored] = _reasons(
-            policy, rule, features.take(np.flatnonzero(scored)), failed[scored]
-        )
+        rows = np.flatnonzero(scored)
+        reasons[rows] = reasons_for(policy, t, features.take(rows), total[rows], failed[rows])
         decision[failed], decision[running & ~passed & ~failed] = "rejected", "waiting"
         running = passed
+    _warn_of_excluded(policy, table, decision == "selected")
     return pd.DataFrame({"decision": decision, "stage": stage, "score": score, "reasons": reasons})
 
 
@@ -80,43 +84,66 @@ def _cells_so_far(policy: RuleSet, table: pd.DataFrame) -> dict[str, pd.Series]:
 def _read(
     policy: RuleSet, cells: Mapping[str, pd.Series], size: int, point_may_group: bool = False
 ) -> Features:
-    tables, cells = policy.recode or {}, dict(cells)
-    for name, column in cells.items():
-        if spelling := find_name(name, tables):
-            cells[name] = recoded(column, tables[spelling])
+    cells = {name: _recoded(policy, column) for name, column in cells.items()}
     return Features(read_features(policy, cells, point_may_group), size)
+
+
+def _recoded(policy: RuleSet, column: pd.Series) -> pd.Series:
+    tables = policy.recode or {}
+    spelling = find_name(str(column.name), tables)
+    return recoded(column, tables[spelling]) if spelling else column
 
 
 def _scores_blanks(policy: RuleSet, t: int) -> bool:
     """Whether the policy's log had blanks in every one of this stage's features."""
     points = points_by_column(policy, *policy.stages)
-    return all(
+    return t not in _unscored(policy).values() and all(
         MISSING in points[name] for name, first in first_stages(policy).items() if first == t
     )
 
 
 def _arrived_so_far(
-    policy: RuleSet, cells: Mapping[str, pd.Series], features: Features
+    policy: RuleSet, table: pd.DataFrame, cells: Mapping[str, pd.Series], features: Features
 ) -> np.ndarray:
     """After the first stage, a blank may still be filled in, even if it has a meaning."""
-    blank = {name: blanks(column) for name, column in features.columns.items()}
-    for name, t in first_stages(policy).items():
+    stage_of, blank = first_stages(policy), _blanks(features)
+    for name, t in stage_of.items():
         if t and find_name(name, policy.recode or {}):
             blank[name] |= is_blank(cells[name])
+    unscored = _unscored(policy)
+    blank |= dict.fromkeys(unscored, np.ones(len(table), dtype=bool)) | _unscored_blanks(
+        policy, table
+    )
     may_wait = range(1 if _scores_blanks(policy, 0) else 0, len(policy.stages))
     return _arrived(policy, blank, may_wait, features.size)
+
+
+def _blanks(features: Features) -> dict[str, np.ndarray]:
+    return {name: blanks(column) for name, column in features.columns.items()}
+
+
+def _unscored(policy: RuleSet) -> dict[str, int]:
+    """The features of the later stages that give no points. They show who has been through one."""
+    scored = set(first_stages(policy).values())
+    stages = enumerate((policy.stage_features or ())[: len(policy.stages)])
+    return {name: t for t, names in stages if t and t not in scored for name in names}
+
+
+def _unscored_blanks(policy: RuleSet, table: pd.DataFrame) -> dict[str, np.ndarray]:
+    """For those of them that the table has."""
+    names, dialect = _unscored(policy), Dialect.of([], [], policy.missing)
+    return {n: dialect.voids(cells) for n, cells in find_columns(table, names, names).items()}
 
 
 def _arrived(
     policy: RuleSet, blank: Mapping[str, np.ndarray], may_wait: Iterable[int], size: int
 ) -> np.ndarray:
     """Stage, applicant: whether any of the stage's features, or any later one, is filled in."""
-    stage_of = first_stages(policy)
+    stage_of = {n: t for n, t in (first_stages(policy) | _unscored(policy)).items() if n in blank}
     arrived = np.ones((len(policy.stages), size), dtype=bool)
     for t in set(may_wait) & set(stage_of.values()):
-        arrived[t] = ~np.all(
-            [blank[name] for name, first in stage_of.items() if first >= t], axis=0
-        )
+        later = [blank[name] for name, first in stage_of.items() if first >= t]
+        arrived[t] = ~np.all(later, axis=0)
     return arrived
 
 
@@ -133,6 +160,34 @@ def _check_blanks(
             rows = counted(int(scored.sum()), "row")
             treatment = "counts as average" if is_number else "adds 0 to the score"
             warn(f"Column {quoted(name)} is missing in {rows}, and {treatment}.")
+
+
+def _warn_of_near_misses(policy: RuleSet, table: pd.DataFrame) -> None:
+    needed = [*first_stages(policy), *_unscored(policy)]
+    others = [str(name) for name in table if not find_name(str(name), [*policy.columns, *_ADDED])]
+    for name in (name for name in needed if not find_name(name, [*map(str, table)])):
+        if alike := near_misses(name, others):
+            warn(
+                f"The table has no column {quoted(name)}, so it counts as not yet known. If "
+                f"{listed(alike)} is meant, rename it."
+            )
+
+
+def _warn_of_excluded(policy: RuleSet, table: pd.DataFrame, selected: np.ndarray) -> None:
+    """They are not rejected, since `exclude` may only have kept them out of the analysis."""
+    exclude = policy.exclude or {}
+    found = find_columns(table, exclude, optional=exclude)
+    for name, values in exclude.items() if selected.any() else ():
+        if name not in found:
+            warn(
+                f"The policy's funnel excludes applicants whose {quoted(name)} is "
+                f"{listed(values)}. The table has no such column, so check those who were selected."
+            )
+        elif (rows := selected & (which_of(_recoded(policy, found[name]), values) >= 0)).any():
+            warn(
+                f"{naming_rows(found[name], rows)}: selected, although the policy's funnel "
+                "excludes such applicants. The policy was not fitted to any of them."
+            )
 
 
 def _ranked(
@@ -184,20 +239,3 @@ def _warn_of_ties(t: int, total: np.ndarray, results: np.ndarray, seed: int) -> 
             f"At stage {t + 1}, {tied:,} applicants tie at the cut-off, and there is not room for "
             f"all of them. A lottery with the seed {seed} broke the tie."
         )
-
-
-def _reasons(policy: RuleSet, rule: Rule, features: Features, failed: np.ndarray) -> list[str]:
-    """The columns that moved each score furthest from the average: down, for those who failed."""
-    typical = {**(policy.frequencies or {}), **policy.means}
-    parts = dict(terms(policy, rule, features))
-    names, moves = list(parts), np.array(list(parts.values())).reshape(len(parts), features.size).T
-    for key, weight in rule.weights.items():
-        if weight:
-            moves[:, names.index(split_key(policy, key)[0])] -= weight * typical.get(key, 0.0)
-    moves[failed] = np.minimum(moves[failed], 0)
-    shown = "{} ({:+.1f} points)" if is_scorecard(policy) else "{} ({:+.2f})"
-    largest = np.argsort(-np.abs(moves), axis=1, kind="stable")[:, :_REASONS]
-    return [
-        "; ".join(shown.format(names[j], move[j]) for j in top if move[j])
-        for move, top in zip(moves.tolist(), largest.tolist(), strict=True)
-    ]

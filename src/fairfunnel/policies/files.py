@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -11,11 +12,11 @@ from ..tables.files import read_settings, write_whole
 from .rules import Rule, RuleSet
 
 FORMAT = 1
+Reader = Callable[[Any, str], Any]  # checks a part of the document, whose name it is given
 
 
 def as_document(policy: RuleSet) -> dict[str, Any]:
-    optional = ("rates", "frequencies", "recode")
-    fields = {k: v for k, v in asdict(policy).items() if v is not None or k not in optional}
+    fields = {k: v for k, v in asdict(policy).items() if v is not None or k == "decimal"}
     return {"format": FORMAT, **fields}
 
 
@@ -56,42 +57,73 @@ def _typed(value: Any, kind: type, name: str) -> Any:
 
 def _number(value: Any, name: str) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
-        raise ValueError(f"{quoted(name)} must be a finite number.")
+        raise ValueError(f"{name} must be a finite number.")
     return float(value)
 
 
 def _numbers(table: Any, name: str) -> dict[str, float]:
-    return {key: _number(value, key) for key, value in _typed(table, dict, name).items()}
+    return {key: _number(value, quoted(key)) for key, value in _typed(table, dict, name).items()}
+
+
+def _list_of(read: Reader) -> Reader:
+    return lambda values, name: tuple(read(each, name) for each in _typed(values, list, name))
+
+
+def _table_of(read: Reader) -> Reader:
+    return lambda table, name: {k: read(v, name) for k, v in _typed(table, dict, name).items()}
+
+
+def _text(value: Any, name: str) -> str:
+    return _typed(value, str, f"each of {name}")
+
+
+def _cell(value: Any, name: str) -> Any:
+    if not isinstance(value, str | int | float):
+        raise ValueError(f"{name} may hold only text and numbers.")
+    return value
+
+
+def _range(values: Any, name: str) -> tuple[float, ...]:
+    ends = _list_of(_number)(values, name)
+    if len(ends) != 2 or ends[0] > ends[1]:
+        raise ValueError(f"each of {name} must be a lowest and a highest value.")
+    return ends
+
+
+def _decimal(mark: Any, name: str) -> str:
+    check_choice("decimal", mark, (".", ","))
+    return mark
+
+
+def _rule(stage: Any, name: str) -> Rule:
+    weights = _numbers(_typed(stage, dict, "a stage").get("weights"), '"weights"')
+    low, high = stage.get("min_rate", 0.0), stage.get("max_rate", 1.0)
+    check_number("max_rate", high, 0, 1)
+    check_number("min_rate", low, 0, high)
+    return Rule(weights, _number(stage.get("offset"), '"offset"'), low, high)
+
+
+_OPTIONAL: dict[str, Reader] = {
+    "columns": _list_of(_text),
+    "means": _numbers,
+    "missing": _list_of(_text),
+    "decimal": _decimal,
+    "rates": _list_of(_number),
+    "frequencies": _numbers,
+    "recode": _table_of(_table_of(_cell)),
+    "ranges": _table_of(_range),
+    "stage_features": _list_of(_list_of(_text)),
+    "exclude": _table_of(_list_of(_text)),
+    "rare_levels": _table_of(_text),
+    "passing_averages": _list_of(_numbers),
+}
 
 
 def _parse(document: dict[str, Any]) -> RuleSet:
-    stages = _typed(document.get("stages"), list, '"stages"')
-    if not 0 < len(stages) <= MAX_STAGES:
+    rules = list(_list_of(_rule)(document.get("stages"), '"stages"'))
+    if not 0 < len(rules) <= MAX_STAGES:
         raise ValueError(f'"stages" must hold from 1 to {MAX_STAGES} rules.')
-    rules = []
-    for stage in stages:
-        weights = _numbers(_typed(stage, dict, "a stage").get("weights"), '"weights"')
-        low, high = stage.get("min_rate", 0.0), stage.get("max_rate", 1.0)
-        check_number("max_rate", high, 0, 1)
-        check_number("min_rate", low, 0, high)
-        rules.append(Rule(weights, _number(stage.get("offset"), "offset"), low, high))
-    columns, missing = (
-        tuple(
-            _typed(word, str, f'each of "{key}"')
-            for word in _typed(document.get(key, []), list, f'"{key}"')
-        )
-        for key in ("columns", "missing")
+    given = {key: document[key] for key in _OPTIONAL if document.get(key) is not None}
+    return RuleSet(
+        rules, **{key: _OPTIONAL[key](value, f'"{key}"') for key, value in given.items()}
     )
-    if (decimal := document.get("decimal")) is not None:
-        check_choice("decimal", decimal, (".", ","))
-    if (frequencies := document.get("frequencies")) is not None:
-        frequencies = _numbers(frequencies, '"frequencies"')
-    if (rates := document.get("rates")) is not None:
-        rates = tuple(_number(rate, "rates") for rate in _typed(rates, list, '"rates"'))
-    if (recode := document.get("recode")) is not None:
-        for table in _typed(recode, dict, '"recode"').values():
-            values = _typed(table, dict, 'each of "recode"').values()
-            if not all(isinstance(value, str | int | float) for value in values):
-                raise ValueError('"recode" may hold only text and numbers.')
-    means = _numbers(document.get("means", {}), '"means"')
-    return RuleSet(rules, columns, means, missing, decimal, rates, frequencies, recode)

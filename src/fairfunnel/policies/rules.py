@@ -37,6 +37,11 @@ class RuleSet:
     rates: Sequence[float] | None = None
     frequencies: Mapping[str, float] | None = None
     recode: Mapping[str, Mapping[str, Any]] | None = None
+    ranges: Mapping[str, Sequence[float]] | None = None
+    stage_features: Sequence[Sequence[str]] | None = None
+    exclude: Mapping[str, Sequence[str]] | None = None
+    rare_levels: Mapping[str, str] | None = None
+    passing_averages: Sequence[Mapping[str, float]] | None = None
 
 
 def split_key(policy: RuleSet, key: str) -> tuple[str, str | None]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import counted, listed, quoted, warn
-from ..tables.cells import Column, Dialect, Labels, take
+from ..tables.cells import Column, Dialect, Labels, naming_rows, take
 from ..tables.matching import MAYBE_MISSING, find_name, match_values
 from .rules import MISSING, Points, Rule, RuleSet, points_by_column
 
@@ -37,11 +37,24 @@ def read_features(
     columns: dict[str, Column] = {}
     for name, column in cells.items():
         if None in points[name]:
-            columns[name] = dialect.numbers(column)
+            columns[name] = numbers = dialect.numbers(column)
+            if name in (policy.ranges or {}) and points[name][None]:
+                _warn_of_far_values(column, numbers, *(policy.ranges or {})[name])
         else:
             columns[name] = labels = dialect.labels(column, known=points[name])
             _warn_of_new_levels(name, labels, points[name])
     return columns
+
+
+def _warn_of_far_values(cells: pd.Series, numbers: np.ndarray, low: float, high: float) -> None:
+    """A whole range beyond it, or where it lies well above 0, under a tenth of its lowest value."""
+    width = high - low
+    floor = max(low - width, low / 10) if low > width / 20 else low - width
+    if (far := (numbers < floor) | (numbers > high + width)).any():
+        warn(
+            f"{naming_rows(cells, far)}: far outside the values that the policy was fitted to, "
+            f"which ran from {low:.10g} to {high:.10g}. They were scored, so check them."
+        )
 
 
 def _warn_of_new_levels(name: str, labels: Labels, points: Points) -> None:

@@ -75,9 +75,13 @@ def _plain(cell: str) -> str:
 
 def refuse(column: pd.Series, wrong: np.ndarray, cause: str) -> None:
     """Raise for the rows marked `wrong`, if there are any."""
-    if not wrong.any():
-        return
-    rows = np.flatnonzero(wrong)
+    if wrong.any():
+        raise ValueError(f"{naming_rows(column, wrong)}: {cause}")
+
+
+def naming_rows(column: pd.Series, marked: np.ndarray) -> str:
+    """The column, and the first of the marked rows with their cells."""
+    rows = np.flatnonzero(marked)
     rows = rows[~column.index[rows].duplicated()]  # a row with a count stands many times
     shown = ", ".join(
         f"{label} ({'blank' if pd.isna(value) or value == '' else quoted(value)})"
@@ -85,7 +89,7 @@ def refuse(column: pd.Series, wrong: np.ndarray, cause: str) -> None:
     )
     more = f" and {len(rows) - 3:,} more" if len(rows) > 3 else ""
     noun = "rows" if len(rows) > 1 else "row"
-    raise ValueError(f"Column {quoted(column.name)}, {noun} {shown}{more}: {cause}")
+    return f"Column {quoted(column.name)}, {noun} {shown}{more}"
 
 
 def _parse(word: str, decimal: str) -> float | None:

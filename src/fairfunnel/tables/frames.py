@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable
+from difflib import SequenceMatcher
 from typing import Any
 
 import numpy as np
@@ -65,6 +66,18 @@ def column_positions(
                 + suggestion(name, spare)
             )
     return found
+
+
+def near_misses(name: str, headers: Iterable[str]) -> list[str]:
+    """The headers that differ from the name by a slip, or by words that are added or left off."""
+    wanted = fold_name(name)
+
+    def is_near(header: str) -> bool:
+        shorter, longer = sorted([wanted, fold_name(header)], key=len)
+        is_cut_short = len(shorter) > 2 and longer.startswith(f"{shorter} ")
+        return is_cut_short or SequenceMatcher(None, shorter, longer).ratio() >= 0.85
+
+    return [header for header in headers if is_near(header)]
 
 
 def without_repeated_headers(table: pd.DataFrame) -> pd.DataFrame:
