@@ -69,6 +69,7 @@ CASES = {
         Simulation(_synthetic, 800, Synthetic().funnel(0.03)),
         Policy([Rule({"x1": 1.0}, 0.9), Rule({"x1": 0.4, "x2": 1.0}, -2.1)]),
     ),
+    "tight": (Simulation(_synthetic, 800, Synthetic().funnel(0.005)), _SUM),
     "steps": (Simulation(_steps, 5000, _NARROW), _SUM),
     "cut-off": (Simulation(partial(_steps, floor=0.0), 5000, _NARROW), _SUM),
     "wide": (Simulation(_wide, 300, _WIDE), _SUM),
@@ -152,10 +153,14 @@ ABLATIONS = [
              "estimation.estimates.find_violations", lambda log, weights: []),
     Ablation("Nonlinear terms", "lending", "precision of the fit", 20,
              "estimation.basis._WIDEST_BLOCK", 0),
-    Ablation("The fit's uncertainty draws", "lending", "gap of the fit", 20,
-             "stable.objective._normal_draws", lambda size: np.zeros((size, 1))),
-    Ablation("The fit's repeats", "synthetic", "refusals of the fit", 200,
-             "stable.fit._ATTEMPTS", 1),
+    Ablation("The fit's allowance for error", "lending", "gap of the fit", 20,
+             "stable.objective._LOGISTIC_SCALE", 0.0),
+    Ablation("The fit's stricter attempts", "tight", "refusals of the fit", 200,
+             "stable.search._ATTEMPTS", 1),
+    Ablation("The fit's line search", "tight", "refusals of the fit", 200,
+             "stable.search._LINE_STEPS", 0),
+    Ablation("The fit's lower last cut-off", "tight", "refusals of the fit", 200,
+             "stable.search._RATES_TRIED", 0),
 ]
 # fmt: on
 

@@ -38,6 +38,8 @@ def test_no_policy_error_pickles():
         ({"method": "paper", "confidence": 0.9}, 'belongs to method="stable"'),
         ({"method": "papr"}, 'Did you mean "paper"'),
         ({"confidence": 90}, '"confidence"'),
+        ({"method": "paper", "max_features": 2}, 'belongs to method="stable"'),
+        ({"max_features": 0}, '"max_features"'),
         ({"effort": 0}, '"effort"'),
         ({"time_limit": -1}, '"time_limit"'),
         ({"max_weight": 0.5}, '"max_weight"'),

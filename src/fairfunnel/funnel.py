@@ -128,6 +128,7 @@ class Funnel:
             ``under 40`` and ``40 and over``. It is not for a feature.
         better: Features, each with its direction of merit: ``"higher"``, ``"lower"``, or a
             category's levels from worst to best. A better value never gets fewer points.
+            ``"either"`` says that the feature was considered, and sets no direction.
         rejected: Columns, each with the values that mean a rejection. They overrule `undecided`.
         recode: Columns, each with a table from the value in the log to the value to use. It comes
             before everything else. ``""`` is a blank as a key, and missing as a value.
@@ -265,6 +266,11 @@ class Funnel:
         return list(dict.fromkeys(names))
 
     @property
+    def directions(self) -> dict[str, Words]:
+        """`better`, without the features that may go either way."""
+        return {name: way for name, way in (self.better or {}).items() if way != "either"}
+
+    @property
     def shows_the_qualified(self) -> bool:
         """Whether the log can tell who among the rejected was qualified."""
         return bool(self.outcome and self.feature_columns)
@@ -279,6 +285,13 @@ class Funnel:
         """The unfairness allowed at each stage."""
         own = [1.0 if stage.tolerance is None else float(stage.tolerance) for stage in self.stages]
         return [*own[:-1], min(own[-1], float(self.tolerance))]
+
+    @property
+    def limits(self) -> dict[str, tuple[float, float]]:
+        """The lowest and the highest value allowed for each figure, if it has a limit."""
+        limits = {"unfairness": (0.0, self.tolerances[-1])}
+        limits |= {f"rate_{t}": (s.min_rate, s.max_rate) for t, s in enumerate(self.stages, 1)}
+        return {figure: ends for figure, ends in limits.items() if ends != (0, 1)}
 
     def with_tolerance(self, tolerance: float) -> "Funnel":
         """The funnel with this limit on its last stage, in place of its own and that stage's."""

@@ -1,6 +1,6 @@
 """FairSelector, which joins the steps: table, log, weights, method, policy."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
 from numbers import Integral
@@ -37,8 +37,10 @@ from .policy import Policy
 from .program import program_of
 from .progress import Clock
 from .solution import Solution
+from .stable.directions import Directions, directions_of
 from .stable.fit import StableFit
-from .stable.method import stable_policy
+from .stable.method import nearest, stable_policy
+from .stable.search import Options
 
 NEEDED_FOR_A_FIT = (
     'To learn a policy, the funnel needs an "outcome", and "features" for its first stage.'
@@ -66,6 +68,8 @@ class FairSelector(BaseEstimator):
         confidence: For ``"stable"``: how often all limits must hold on new applicants.
         scorecard: For ``"stable"``: return one running total of round points, with a cut-off at
             each stage. False gives each stage its own unrounded weights.
+        max_features: For ``"stable"``: the most columns that may earn points. They are chosen by
+            forward selection.
 
     After :meth:`fit`, ``policy_`` is the :class:`Policy`, and ``solution_`` holds its figures on
     this log. Those are optimistic, above all with many features: :func:`cross_audit` is not.
@@ -79,7 +83,9 @@ class FairSelector(BaseEstimator):
         ('optimal', True)
     """
 
-    scorecard = True  # for a selector that was pickled before the option existed
+    # For a selector that was pickled before these options existed.
+    scorecard = True
+    max_features: int | None = None
 
     def __init__(
         self,
@@ -95,6 +101,7 @@ class FairSelector(BaseEstimator):
         random_state: int | np.random.RandomState | None = 0,
         confidence: float | None = None,
         scorecard: bool = True,
+        max_features: int | None = None,
     ) -> None:
         self.funnel = funnel
         self.method = method
@@ -107,6 +114,7 @@ class FairSelector(BaseEstimator):
         self.random_state = random_state
         self.confidence = confidence
         self.scorecard = scorecard
+        self.max_features = max_features
 
     @warns_once
     def fit(self, log: pd.DataFrame, y: None = None) -> "FairSelector":
@@ -137,7 +145,7 @@ class FairSelector(BaseEstimator):
         require_mosek("conic_model")
         from ipwmfs.conic import conic_model
 
-        as_paper = clone(self).set_params(method="paper", confidence=None)
+        as_paper = clone(self).set_params(method="paper", confidence=None, max_features=None)
         _check_options(self)
         prepared = prepare(as_paper, read_records(log, self.funnel))
         return conic_model(program_of(*prepared, self.weighting))
@@ -155,7 +163,7 @@ def fit_policy(selector: FairSelector, records: Records, clock: Clock) -> Fit:
     """The whole of a fit, with its warnings, for `FairSelector.fit` and for the command."""
     log, weights = prepare(selector, records)
     if selector.method == "paper":
-        if log.funnel.better:
+        if log.funnel.directions:
             warn('method="paper" ignores "better", so its rules may go against those directions.')
         fitted = Fit(*_optimum(selector, log, weights, clock))
         warn_of_unsupported(log, weights, fitted.policy)
@@ -211,22 +219,31 @@ def warn_of_constant_outcome(log: Log) -> None:
 
 
 def default_policy(selector: FairSelector, estimator: Estimator, clock: Clock) -> Policy:
-    return stable_policy(_stable(selector, estimator, estimator.log.funnel, clock))
+    return stable_policy(_stable(selector, estimator, directions_of(estimator.log), clock))
 
 
 def nearest_policies(
-    selector: FairSelector, records: Records, funnels: Iterable[Funnel]
+    selector: FairSelector, records: Records, directions: Directions, funnels: Sequence[Funnel]
 ) -> list[tuple[Policy, bool]]:
-    """For funnels that differ in `tolerance` or `better`: the nearest policy, and if it holds."""
+    """For each funnel, the nearest policy and whether it holds.
+
+    After the log's own funnel come any with other tolerances, from the loosest to the tightest,
+    and then the same without `better`.
+    """
     (log, weights), limit = prepare(selector, records), selector.time_limit
     if selector.method == "paper":
         return [_nearest_optimum(selector, replace(log, funnel=each), weights) for each in funnels]
-    estimator, clock, policies = Estimator(log, weights), Clock(limit), []
-    for _, alike in groupby(funnels, lambda funnel: funnel.better):
-        first, *others = alike
-        fit = _stable(selector, estimator, first, clock)
-        policies += [(each.policy, each.holds) for each in map(fit.nearest, [first, *others])]
-    return policies
+    estimator, clock = Estimator(log, weights), Clock(limit)
+    directed, free = (_stable(selector, estimator, ways, clock) for ways in (directions, {}))
+    results = [nearest(directed, funnels[0])[1]]
+    for has_directions, curve in groupby(funnels[1:], lambda funnel: bool(funnel.directions)):
+        latest = None
+        for funnel in curve:
+            # What comes nearest to a tolerance that is missed also comes nearest to a tighter one.
+            if latest is None or latest.holds:
+                latest = nearest(directed if has_directions else free, funnel)[1]
+            results.append(latest)
+    return [(result.policy, result.holds) for result in results]
 
 
 def _nearest_optimum(selector: FairSelector, log: Log, weights: Weights) -> tuple[Policy, bool]:
@@ -239,10 +256,10 @@ def _nearest_optimum(selector: FairSelector, log: Log, weights: Weights) -> tupl
 
 
 def _stable(
-    selector: FairSelector, estimator: Estimator, funnel: Funnel, clock: Clock
+    selector: FairSelector, estimator: Estimator, directions: Directions, clock: Clock
 ) -> StableFit:
-    options = selector.scorecard, selector.confidence, selector.effort
-    return StableFit(estimator, funnel.better or {}, *options, clock)
+    options = Options(*(getattr(selector, name) for name in Options._fields))
+    return StableFit(estimator, directions, options, clock)
 
 
 def _optimum(
@@ -275,8 +292,12 @@ def _check_options(selector: FairSelector) -> None:
         check_number("time_limit", selector.time_limit, 0, strict=True)
     if selector.confidence is not None:
         check_number("confidence", selector.confidence, 0, 1, strict=True)
-    if selector.method == "paper" and selector.confidence is not None:
-        raise ValueError('"confidence" belongs to method="stable", not to method="paper".')
+    most = selector.max_features
+    if most is not None and (isinstance(most, bool) or not isinstance(most, Integral) or most < 1):
+        raise ValueError(f'"max_features" must be a whole number from 1, not {most!r}.')
+    for name in ("confidence", "max_features"):
+        if selector.method == "paper" and getattr(selector, name) is not None:
+            raise ValueError(f'"{name}" belongs to method="stable", not to method="paper".')
     for name, default in (("solver", "native"), ("weighting", "stagewise")):
         if selector.method == "stable" and getattr(selector, name) != default:
             raise ValueError(

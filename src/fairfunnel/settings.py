@@ -77,12 +77,13 @@ def as_cut_points(key: str, value: Any) -> tuple[Any, ...]:
 
 
 def as_direction(key: str, value: Any) -> Any:
-    if isinstance(value, str) and value.strip().lower() in ("higher", "lower"):
+    if isinstance(value, str) and value.strip().lower() in ("higher", "lower", "either"):
         return value.strip().lower()
     levels = as_words(value)
     if len(levels) < 2 or isinstance(value, Set) or not all(map(np.isscalar, levels)):
         raise ValueError(
-            f'"{key}" needs "higher", "lower", or levels from worst to best, not {value!r}.'
+            f'"{key}" needs "higher", "lower", "either", or levels from worst to best, '
+            f"not {value!r}."
         )
     if len(set(map(fold, levels))) < len(levels):
         raise ValueError(f'"{key}" lists a level twice in {value!r}.')

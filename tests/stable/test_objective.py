@@ -13,11 +13,7 @@ from fairfunnel.stable.objective import Limit, Objective
 def test_the_gradient_is_that_of_the_value(notion, strictness):
     table, funnel, _ = random_funnel(0, 500, [2, 1, 1], notion, 0.02, 3)
     objective = Objective(Estimator.of(as_log(table, funnel)), np.eye(4))
-    errors, ceiling = (
-        np.full(objective.averaging.shape[0], 0.02),
-        np.full(len(objective.pairs), 0.02),
-    )
-    limits = dict.fromkeys([0, 2], Limit(0.02, errors, ceiling))
+    limits = dict.fromkeys([0, 2], Limit(0.02, 0.03, np.full(len(objective.pairs), 0.02)))
 
     def evaluate(point):
         return objective(point[3:].reshape(3, 4), point[:3], limits, strictness)

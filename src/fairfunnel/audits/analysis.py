@@ -10,7 +10,6 @@ from ..estimation.estimates import Estimator
 from ..estimation.gain import Comparison, compare_on_own_log, doubt, furthest_apart
 from ..estimation.measures import measure
 from ..estimation.sensitivity import Sensitivity, precision_by_bias
-from ..funnel import Funnel
 from ..logs.records import Records
 from ..policy import Policy
 from ..progress import Clock
@@ -164,15 +163,16 @@ def _frontier(
 ) -> tuple[CrossValidated, tuple[FrontierPoint, ...]]:
     """The funnel's own fit, and each tolerance with the declared directions and without them."""
     funnel = estimator.log.funnel
-    others = {*TOLERANCES, *([extra] if extra else [])} - {funnel.tolerances[-1]}
-    variants: list[Funnel] = [funnel.with_tolerance(tolerance) for tolerance in others]
-    if funnel.better:
-        variants += [replace(each, better=None) for each in [funnel, *variants]]
+    own = funnel.tolerances[-1]
+    tolerances = sorted({*TOLERANCES, own, extra or own}, reverse=True)
+    variants = [funnel.with_tolerance(tolerance) for tolerance in tolerances if tolerance != own]
+    if funnel.directions:
+        variants += [replace(funnel.with_tolerance(each), better=None) for each in tolerances]
     results = cross_validate(estimator, selector, folds, variants)
     with silenced():
         points = [
             FrontierPoint(
-                each.tolerances[-1], bool(each.better), measure(estimator, chosen), missed
+                each.tolerances[-1], bool(each.directions), measure(estimator, chosen), missed
             )
             for each, (chosen, missed) in zip([funnel, *variants], results, strict=True)
         ]

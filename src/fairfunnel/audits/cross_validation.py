@@ -13,7 +13,7 @@ from ..policies import scoring
 from ..policy import Policy
 from ..progress import bar
 from ..selector import FairSelector, nearest_policies, why_no_fit
-from ..stable.design import check_directions
+from ..stable.directions import directions_of
 
 
 class CrossValidated(NamedTuple):
@@ -24,19 +24,18 @@ class CrossValidated(NamedTuple):
 def cross_validate(
     estimator: Estimator, selector: FairSelector, folds: int, variants: Sequence[Funnel] = ()
 ) -> list[CrossValidated]:
-    """For the log's own funnel, and then for variants with another `tolerance` or `better`."""
+    """For the log's own funnel, and then for variants, as `nearest_policies` takes them."""
     log = estimator.log
     if reason := why_no_fit(log):
         raise ValueError(reason)
     check_number("folds", folds, 2, log.size)
-    if selector.method == "stable":  # on the whole log, since a fold may lack a rare level
-        check_directions(log.encoding, log.funnel.better or {})
+    directions = directions_of(log) if selector.method == "stable" else {}
     fold = _deal(log, int(folds))
     fits = []  # fold, funnel
     with silenced(), bar("Cross-validation", int(folds)) as advance:
         for left_out in range(int(folds)):
             others = log.take(np.flatnonzero(fold != left_out))
-            fits.append(nearest_policies(selector, others, [log.funnel, *variants]))
+            fits.append(nearest_policies(selector, others, directions, [log.funnel, *variants]))
             advance()
     results = []
     for by_fold in zip(*fits, strict=True):

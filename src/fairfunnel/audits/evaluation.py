@@ -50,7 +50,9 @@ def audit(
 
     Returns:
         The rows ``precision``, ``unfairness`` and ``rate_1`` to ``rate_T``, with the columns
-        ``estimate``, ``low`` and ``high``.
+        ``estimate``, ``low`` and ``high``. For each row that the funnel limits, ``attrs["limits"]``
+        says ``"met"`` if its interval is inside the limit, ``"broken"`` if it is outside, and
+        otherwise ``"uncertain"``.
 
     Example:
         >>> from fairfunnel.paper.synthetic import Synthetic

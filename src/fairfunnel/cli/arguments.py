@@ -87,6 +87,9 @@ def parser() -> argparse.ArgumentParser:
             action="store_false",
             help="fit each stage its own unrounded weights",
         )
+        command.add_argument(
+            "--max-features", metavar="K", type=int, help="the most columns that may earn points"
+        )
 
     subject = audit.add_mutually_exclusive_group()
     subject.add_argument("--policy", metavar="FILE", type=Path, help="the policy file to audit")

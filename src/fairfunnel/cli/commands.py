@@ -88,7 +88,7 @@ def apply(options: Namespace) -> Printout:
 def _selector(options: Namespace, *flags: str) -> "FairSelector":
     from ..selector import FairSelector
 
-    names = "scorecard", "propensity_model", "max_weight", *flags
+    names = "scorecard", "max_features", "propensity_model", "max_weight", *flags
     return FairSelector(
         Funnel.load(options.spec), **{name: getattr(options, name) for name in names}
     )

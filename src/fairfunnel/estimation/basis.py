@@ -50,6 +50,9 @@ class Basis:
 
     def __call__(self, values: np.ndarray, applicant: np.ndarray) -> np.ndarray:
         """The matrix for these rows of encoded features, which belong to these applicants."""
+        return np.hstack(self._blocks(values, applicant))
+
+    def _blocks(self, values: np.ndarray, applicant: np.ndarray) -> list[np.ndarray]:
         x, flags = self._standard(values), self._flags(applicant)
         u = x.copy()
         for j, knots in self.knots.items():
@@ -65,12 +68,16 @@ class Basis:
             "pairs": lambda: u[:, first] * u[:, second],
             "by group": lambda: flags[:, :, None] * u[:, None, :],
         }
-        return np.hstack([blocks[name]().reshape(len(x), n) for name, n in self.sizes.items()])
+        return [blocks[name]().reshape(len(x), n) for name, n in self.sizes.items()]
 
     def predict(self, values: np.ndarray, applicant: np.ndarray, slopes: np.ndarray) -> np.ndarray:
         """The matrix times the slopes, without ever holding all its rows."""
-        parts = (self(values[rows], applicant[rows]) @ slopes for rows in in_chunks(applicant))
-        return np.concatenate(list(parts))
+        by_block = np.split(slopes, np.cumsum(list(self.sizes.values()))[:-1])
+        parts = [
+            sum(map(np.matmul, self._blocks(values[rows], applicant[rows]), by_block))
+            for rows in in_chunks(applicant)
+        ]
+        return np.concatenate(parts)
 
     def _standard(self, values: np.ndarray) -> np.ndarray:
         return self.log.encoding.standardise(values)[:, : self.width]

@@ -1,91 +1,149 @@
 """The design matrix of the rules, in which a declared direction is a bound on one weight.
 
 A number under `better` is signed so that more is better, and its flag for a blank so that a blank
-is worse. An ordered category becomes steps from each level to the next.
+is worse. An ordered category becomes steps from each level to the next. A level or a blank with
+too few known outcomes has no column of its own, and so takes the points of another.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import listed, quoted
 from ..logs.encoding import Encoding
 from ..logs.log import Log
 from ..policies.rules import MISSING
-from ..tables.matching import match_values
+from ..tables.matching import match_values, tidy
+from .directions import Directions
 
-Better = Mapping[str, Any]  # "higher", "lower", or levels from worst to best
-_FEWEST_BLANKS = 30  # among completers. With fewer, a blank's own points would be mostly noise.
+FEWEST_OUTCOMES = 10
 
 
 class Design(NamedTuple):
     matrix: np.ndarray  # encoded column, design column: from weights to points in the data's units
-    widths: np.ndarray  # stage: how many design columns it can see
+    feature: np.ndarray  # design column: the name of its feature
+    stage: np.ndarray  # design column: the stage that reveals it
     bounded: np.ndarray  # design column: whether its weight must not be negative
+    stages: int
+    rare_levels: dict[str, str]  # for each `column=level`, the level whose points it takes
+
+    @property
+    def widths(self) -> np.ndarray:
+        """How many design columns each stage can see."""
+        return np.bincount(self.stage, minlength=self.stages).cumsum()
 
     def points(self, weights: np.ndarray) -> np.ndarray:
         return self.matrix[:, : len(weights)] @ weights
 
+    def keeping(self, columns: np.ndarray) -> "Design":
+        return self._replace(
+            matrix=self.matrix[:, columns],
+            feature=self.feature[columns],
+            stage=self.stage[columns],
+            bounded=self.bounded[columns],
+        )
 
-def design(log: Log, better: Better) -> Design:
-    encoding, columns, stages, bounded = log.encoding, [], [], []
-    blanks = np.flatnonzero([encoding.level(j) == MISSING for j in range(len(encoding.keys))])
-    rare = blanks[(log.values[np.ix_(log.labelled, blanks)] == 1).sum(axis=0) < _FEWEST_BLANKS]
+    def with_first_sign(self, sign: float) -> "Design":
+        is_first = np.arange(len(self.stage)) == 0
+        matrix = self.matrix * np.where(is_first, sign, 1)
+        return self._replace(matrix=matrix, bounded=self.bounded | is_first)
+
+
+class _Columns(NamedTuple):
+    """Of one feature. Each column is on the scale of a standard deviation, or of half a flag."""
+
+    columns: list[np.ndarray]
+    rare_levels: dict[str, str]
+
+
+def design(log: Log, directions: Directions, fewest_outcomes: int) -> Design:
+    encoding, columns, names = log.encoding, [], []
+    rare_levels: dict[str, str] = {}
+    known = {value: (log.values == value)[log.labelled].sum(axis=0) for value in (0, 1)}
+    is_common = known[1] >= fewest_outcomes  # encoded column: enough outcomes where it is 1
     for name, places in encoding.features.items():
-        for column in _columns(encoding, np.setdiff1d(places, rare), better.get(name)):
-            columns.append(column)
-            stages.append(encoding.stage[places[0]])
-            bounded.append(name in better)
-    matrix = np.reshape(columns, (len(columns), len(encoding.keys))).T
-    widths = np.bincount(np.array(stages, int), minlength=len(encoding.widths)).cumsum()
-    return Design(matrix, widths, np.array(bounded, bool))
-
-
-def _columns(
-    encoding: Encoding, places: np.ndarray, direction: str | Sequence[object] | None
-) -> Iterator[np.ndarray]:
-    """One feature's design columns, each on the scale of a standard deviation or half a flag."""
-    position = np.arange(len(encoding.keys))
-    if direction is None or isinstance(direction, str):
-        for j in places[encoding.used[places]]:
-            column = encoding.unstandardise(np.append(position[encoding.used] == j, 0)[None])[
-                0, :-1
-            ]
-            is_worse = direction == "lower" or (direction and j not in encoding.numeric)
-            yield -column if is_worse else column
-        return
-    levels = [encoding.level(j) for j in places]
-    rank = match_values(levels, direction, context=levels)
-    ladder = [places[k] for k in np.argsort(rank) if rank[k] >= 0]
-    for step in range(1, len(ladder)):
-        yield 2.0 * np.isin(position, ladder[step:])
-    if ladder and MISSING in levels:
-        yield -2.0 * (position == places[levels.index(MISSING)])
-
-
-def check_directions(encoding: Encoding, better: Better) -> None:
-    """Refuse a direction that does not suit the column as the log holds it."""
-    for name, direction in better.items():
-        places, where = encoding.features[name], f'"better" for {quoted(name)}'
+        direction = directions.get(name)
         if places[0] in encoding.numeric:
-            if not isinstance(direction, str):
-                raise ValueError(
-                    f'{where} lists levels, but the column holds numbers. Give "higher" or '
-                    '"lower", or list the column in "categorical".'
-                )
-            continue
-        held = [level for level in map(encoding.level, places) if level != MISSING]
-        if isinstance(direction, str):
-            raise ValueError(
-                f"{where} is {quoted(direction)}, but the column is a category. List its levels "
-                f"from worst to best: {listed(held, 12)}."
-            )
-        rank = match_values(held, direction, context=held)
-        if unknown := [level for k, level in enumerate(direction) if k not in rank]:
-            raise ValueError(
-                f"{where} lists {listed(unknown)}, which is not in the log. "
-                f"The column holds {listed(held, 12)}."
-            )
-        if absent := [level for level, k in zip(held, rank, strict=True) if k < 0]:
-            raise ValueError(f"{where} leaves out {listed(absent, 12)}. It must order every level.")
+            is_rare = {
+                value: counts[places[0]] < fewest_outcomes for value, counts in known.items()
+            }
+            found = _number(encoding, places, is_common, is_rare, direction)
+        elif direction is None:
+            found = _category(encoding, places, is_common)
+        else:
+            found = _ordered_category(encoding, places, is_common, direction)
+        columns += found.columns
+        names += [name] * len(found.columns)
+        rare_levels |= {f"{name}={level}": other for level, other in found.rare_levels.items()}
+    first = {name: places[0] for name, places in encoding.features.items()}
+    return Design(
+        matrix=np.reshape(columns, (len(columns), len(encoding.keys))).T,
+        feature=np.array(names, dtype=object),
+        stage=encoding.stage[[first[name] for name in names]],
+        bounded=np.array([name in directions for name in names], dtype=bool),
+        stages=log.stages,
+        rare_levels=rare_levels,
+    )
+
+
+def _indicator(encoding: Encoding, places: Sequence[int] | np.ndarray) -> np.ndarray:
+    return np.isin(np.arange(len(encoding.keys)), places) * 1.0
+
+
+def _number(
+    encoding: Encoding,
+    places: np.ndarray,
+    is_common: np.ndarray,
+    is_rare: dict[int, bool],
+    direction: object,
+) -> _Columns:
+    """A number that is only ever 0 or 1 has two levels, of which either may be rare."""
+    number, found = places[0], _Columns([], {})
+    if encoding.is_binary[number] and any(is_rare.values()):
+        rare = int(encoding.centre[number] < 0.5) if all(is_rare.values()) else int(is_rare[1])
+        found.rare_levels[str(rare)] = str(1 - rare)
+    elif encoding.used[number]:
+        sign = -1 if direction == "lower" else 1
+        found.columns.append(sign * _indicator(encoding, [number]) / encoding.scale[number])
+    for blank in places[1:]:
+        if is_common[blank] and encoding.used[blank]:
+            found.columns.append((-2 if direction else 2) * _indicator(encoding, [blank]))
+    return found
+
+
+def _category(encoding: Encoding, places: np.ndarray, is_common: np.ndarray) -> _Columns:
+    """Rare levels join the commonest. Points are centred, so that 0 is the average applicant's."""
+    common = places[is_common[places]] if is_common[places].any() else places
+    commonest = common[encoding.centre[common].argmax()]
+    owner = np.where(is_common[places], places, commonest)
+    classes = [places[owner == j] for j in np.unique(owner)]
+    columns = [
+        2 * (_indicator(encoding, own) - encoding.centre[own].sum() * _indicator(encoding, places))
+        for own in (classes if len(classes) > 2 else classes[1:])
+    ]
+    rare = {encoding.level(j): encoding.level(commonest) for j in places[owner != places]}
+    return _Columns(columns, rare)
+
+
+def _ordered_category(
+    encoding: Encoding, places: np.ndarray, is_common: np.ndarray, order: Sequence[Any]
+) -> _Columns:
+    """A rare or absent level joins the nearest common one below it, or else the lowest of them."""
+    levels = [encoding.level(j) for j in places]
+    ranks = match_values(levels, order, context=levels)
+    names = {rank: level for rank, level in zip(ranks, levels, strict=True) if rank >= 0}
+    common = np.unique(ranks[is_common[places] & (ranks >= 0)])
+    columns = [2 * _indicator(encoding, places[ranks >= rank]) for rank in common[1:]]
+    rare = {}
+    for rank, level in enumerate(order):
+        if len(common) and rank not in common:
+            rare[names.get(rank, tidy(level))] = names[
+                max(common[common < rank], default=common[0])
+            ]
+    if len(common) and MISSING in levels:
+        blank = places[levels.index(MISSING)]
+        if is_common[blank]:
+            columns.append(-2 * _indicator(encoding, [blank]))
+        else:
+            rare[MISSING] = names[common[0]]
+    return _Columns(columns, rare)

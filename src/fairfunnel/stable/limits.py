@@ -7,7 +7,6 @@ from scipy.special import ndtri
 
 from ..estimation.bounds import group_bounds, rate_bounds
 from ..estimation.estimates import Estimator, GroupShares, Selection
-from ..estimation.shares import Shares
 from ..funnel import Funnel
 from ..numerics import SLACK
 from ..policy import Policy
@@ -30,7 +29,8 @@ class GapCheck(NamedTuple):
     tolerance: float
     shares: GroupShares
     margins: np.ndarray  # pair: what `confidence` adds to its gap
-    largest: float  # of the gaps, with their margins
+    gaps: np.ndarray  # pair: how far the first is ahead, with that margin
+    errors: np.ndarray  # pair: the standard error of its gap
 
 
 class Check(NamedTuple):
@@ -43,8 +43,13 @@ class Check(NamedTuple):
     @property
     def unfairness(self) -> float:
         """The largest gap, with its margin, that is over its tolerance, or else 0."""
-        over = [gap.largest for gap in self.gaps.values() if gap.largest > gap.tolerance]
+        over = [each.gaps.max() for each in self.gaps.values() if each.gaps.max() > each.tolerance]
         return max(over, default=0.0)
+
+    @property
+    def excesses(self) -> np.ndarray:
+        """By how much each gap, at each stage, is over its tolerance."""
+        return np.concatenate([[], *(each.gaps - each.tolerance for each in self.gaps.values())])
 
     @property
     def miss(self) -> tuple[float, float]:
@@ -107,19 +112,15 @@ def _check_rates(
 def _check_gaps(
     estimator: Estimator, chosen: Selection, t: int, tolerance: float, risk: float | None
 ) -> GapCheck:
-    shares, margins = estimator.group_shares(chosen, t), np.zeros(len(estimator.pairs))
+    """Under a `risk`, a margin is some standard errors, and what failed positivity could add."""
+    shares, (first, second) = estimator.group_shares(chosen, t), estimator.pairs.T
+    groups, margins = shares.doubly_robust, np.zeros(len(first))
+    base = 1.0
+    if estimator.notion.relative:
+        base = np.maximum(groups.value[estimator.pairs].max(axis=1), SLACK)
+    errors = np.sqrt(groups.variance[first] + groups.variance[second]) / base
     if risk is not None:
-        margins = _gap_margins(estimator, chosen, t, shares.doubly_robust, -ndtri(risk))
-    return GapCheck(tolerance, shares, margins, (estimator.gaps(shares.estimate) + margins).max())
-
-
-def _gap_margins(
-    estimator: Estimator, chosen: Selection, t: int, groups: Shares, z: float
-) -> np.ndarray:
-    """z standard errors of each gap, and whatever positivity violations could add to it."""
-    first, second = estimator.pairs.T
-    error = np.sqrt(groups.variance[first] + groups.variance[second])
-    low, high = group_bounds(estimator, chosen, groups, 1.0, t)
-    margin = z * error + (high - groups.value)[first] + (groups.value - low)[second]
-    larger = np.maximum(groups.value[estimator.pairs].max(axis=1), SLACK)
-    return margin / larger if estimator.notion.relative else margin
+        low, high = group_bounds(estimator, chosen, groups, 1.0, t)
+        unknown = (high - groups.value)[first] + (groups.value - low)[second]
+        margins = -ndtri(risk) * errors + unknown / base
+    return GapCheck(tolerance, shares, margins, estimator.gaps(shares.estimate) + margins, errors)

@@ -1,10 +1,10 @@
 """What the stable method maximises, as a smooth function of the rules with an exact gradient:
 
-    precision − λ · mean over draws of (unfairness − tolerance)₊ − Λ · (unfairness − ceiling)₊.
+    precision − λ · E[(unfairness + error − tolerance)₊] − Λ · (unfairness − ceiling)₊.
 
-A draw adds to each group's share a normal error of the size of its standard error. So the second
-term keeps a policy further inside the tolerance when the log is less sure. The third holds the
-estimate itself to the limit. Precision and the shares are the model-based estimates.
+The second term allows for sampling error in the gaps, so it keeps a policy further inside the
+tolerance when the log is less sure. The third holds the estimate itself to the limit. Precision
+and the groups' shares are the model-based estimates.
 """
 
 from collections.abc import Mapping, Sequence
@@ -21,7 +21,9 @@ from .smoothing import SmoothStage, gradient, smooth
 # gap over a share, so it is on a scale several times as large.
 _WEIGHT_OF_A_GAP, _WEIGHT_OF_A_RATIO = 4.0, 1.0
 _SOFTNESS = 0.003  # of the largest gap and of (·)₊: below any gap that matters
-_DRAWS = 200
+# A logistic error of this scale has a standard deviation of 1, and s · log(1 + exp(x / s)) is
+# E[(x + error)₊] for one of scale s.
+_LOGISTIC_SCALE = 3**0.5 / np.pi
 _MOST_ROWS = 25_000
 
 
@@ -29,7 +31,7 @@ class Limit(NamedTuple):
     """What the objective asks of the unfairness at one stage."""
 
     tolerance: float
-    errors: np.ndarray  # subgroup: the standard error of its share
+    error: float  # the standard error of a gap
     ceiling: np.ndarray  # pair: the tolerance, less any margin for `confidence`
     correction: np.ndarray | float = 0.0  # subgroup: its estimated share less its smoothed one
 
@@ -50,17 +52,20 @@ class Objective:
         strata = estimator.notion.masses(self.mass, self.good)
         masses = sparse.vstack([within * stratum for stratum in strata]).tocsr()
         self.averaging = sparse.csr_array(masses / (masses.sum(axis=1)[:, None] + 1e-300))
-        self.normal = _normal_draws(masses.shape[0])
         # A smoothed share is best at the cube root of the count: here, of the selected per feature.
         selected = min(len(log.depth), len(rows)) * log.funnel.stages[-1].min_rate
         self.bandwidth = (max(1, x.shape[1]) / selected) ** (1 / 3)
         self.cuts = [0.0] * log.stages  # of the latest call, from which the next is seldom far
 
+    def moments(self, width: int) -> tuple[np.ndarray, np.ndarray]:
+        """The covariances of the first features with each other, and with the outcome."""
+        x = self.x[:, :width]
+        ridge = 0.01 * np.eye(width)  # features may repeat each other
+        return (x.T * self.mass) @ x + ridge, self.good @ x
+
     def regression(self, width: int) -> np.ndarray:
         """Least-squares weights for the outcome on the first features, scaled to a length of 1."""
-        x = self.x[:, :width]
-        covariance = (x.T * self.mass) @ x + 0.01 * np.eye(width)  # features may repeat each other
-        weights = np.linalg.solve(covariance, self.good @ x) + 1e-9
+        weights = np.linalg.solve(*self.moments(width)) + 1e-9
         return weights / (np.linalg.norm(weights) or 1)
 
     def shares(
@@ -83,7 +88,7 @@ class Objective:
         value, by_passes[-1] = self._precision(stages[-1].passes)
         for t, limit in limits.items():
             shares = self.averaging @ stages[t].passes + limit.correction
-            penalty, by_shares = self._penalty(shares[:, None], limit, strictness)
+            penalty, by_shares = self._penalty(shares, limit, strictness)
             value -= penalty
             by_passes[t] -= by_shares @ self.averaging
         return value, *gradient(self.x, self.mass, stages, by_passes)
@@ -105,31 +110,28 @@ class Objective:
         self, shares: np.ndarray, limit: Limit, strictness: float
     ) -> tuple[float, np.ndarray]:
         """The objective's last two terms, and their slope in each share."""
-        drawn = shares + limit.errors[:, None] * self.normal
-        expected, by_draw = self._excess(drawn, limit.tolerance)
-        over, by_estimate = self._excess(shares, limit.ceiling[:, None] / strictness)
-        weight = _WEIGHT_OF_A_RATIO if self.relative else _WEIGHT_OF_A_GAP
-        slope = by_draw.sum(axis=1) + strictness * by_estimate[:, 0]
-        return weight * (expected + strictness * over), weight * slope
-
-    def _excess(self, shares: np.ndarray, limit: np.ndarray | float) -> tuple[float, np.ndarray]:
-        """The mean over draws of (largest gap − limit)₊, by log-sum-exp, and its slopes."""
-        (first, second), draws = self.pairs.T, shares.shape[1]
+        first, second = self.pairs.T
         ahead, behind = shares[first], shares[second]
         base = np.maximum(np.maximum(ahead, behind), 1e-6) if self.relative else 1.0
         gaps = (ahead - behind) / base
-        options = np.vstack([gaps - limit, np.zeros(draws)]) / _SOFTNESS
-        largest = np.logaddexp.reduce(options, axis=0)
-        by_gap, slope = np.exp(options - largest)[:-1] / draws / base, np.zeros_like(shares)
-        np.add.at(slope, first, by_gap * (1 - self.relative * np.maximum(gaps, 0)))
-        np.add.at(slope, second, -by_gap * (1 + self.relative * np.minimum(gaps, 0)))
-        return _SOFTNESS * largest.mean(), slope
+        scale = max(_LOGISTIC_SCALE * limit.error, _SOFTNESS)
+        expected, by_expected = _soft_excess(gaps - limit.tolerance, scale)
+        over, by_over = _soft_excess(gaps - limit.ceiling / strictness, _SOFTNESS)
+        by_ahead = by_behind = (by_expected + strictness * by_over) / base
+        if self.relative:  # the larger share is also the divisor
+            by_ahead = by_ahead * (1 - np.maximum(gaps, 0))
+            by_behind = by_behind * (1 + np.minimum(gaps, 0))
+        size = len(shares)
+        slope = np.bincount(first, by_ahead, size) - np.bincount(second, by_behind, size)
+        weight = _WEIGHT_OF_A_RATIO if self.relative else _WEIGHT_OF_A_GAP
+        return weight * (expected + strictness * over), weight * slope
 
 
-def _normal_draws(subgroups: int) -> np.ndarray:
-    """Subgroup, draw. Each has its mirror image, so that their mean is exactly 0."""
-    normal = np.random.default_rng(0).standard_normal((subgroups, _DRAWS // 2))
-    return np.hstack([normal, -normal])
+def _soft_excess(excesses: np.ndarray, scale: float) -> tuple[float, np.ndarray]:
+    """The largest of the excesses and 0, by log-sum-exp, and its slope in each."""
+    options = np.append(excesses, 0) / scale
+    terms = np.exp(options - options.max())
+    return scale * (options.max() + np.log(terms.sum())), terms[:-1] / terms.sum()
 
 
 def _sample(population: Population, group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -19,7 +19,7 @@ def refusal(fit: StableFit, miss: Check) -> NoPolicyError:
             return None
         if (tolerance := min(looser.tolerances)) < 1:
             return tolerance
-        return check(fit.estimator, funnel, result.policy, fit.confidence).unfairness
+        return check(fit.estimator, funnel, result.policy, fit.options.confidence).unfairness
 
     # A tenth more than the nearest miss, since a fit aims a little inside its tolerance.
     nearest = None if miss.rates.excess else 1.1 * miss.unfairness
@@ -31,9 +31,9 @@ def refusal(fit: StableFit, miss: Check) -> NoPolicyError:
 
 
 def _shortage(fit: StableFit, miss: Check) -> str:
-    if fit.confidence is None or miss.size_needed <= 1:
+    if fit.options.confidence is None or miss.size_needed <= 1:
         return ""
-    n, goal = len(fit.estimator.log.depth), f"to support confidence={fit.confidence:g}."
+    n, goal = len(fit.estimator.log.depth), f"to support confidence={fit.options.confidence:g}."
     if fit.estimator.violations:
         return f"The log says too little of those who were never passed {goal}"
     # Half as many again, so that the estimate itself has some room beside its margin.
@@ -43,10 +43,13 @@ def _shortage(fit: StableFit, miss: Check) -> str:
 
 
 def _own_restrictions(fit: StableFit) -> str:
-    """Whether the declared directions, or the single running total, are the cause."""
+    """Whether a short card, the declared directions or the single running total is the cause."""
     funnel = fit.estimator.log.funnel
-    if fit.better:
-        if replace(fit, better={}).nearest(funnel).holds:
+    longer = fit.options._replace(max_features=None)
+    if fit.options.max_features and replace(fit, options=longer).nearest(funnel).holds:
+        return "Without max_features, a policy is found."
+    if fit.directions:
+        if replace(fit, directions={}).nearest(funnel).holds:
             return (
                 'The directions in "better" are the cause: the only policies found within the '
                 "limits give fewer points for more merit."
@@ -54,6 +57,7 @@ def _own_restrictions(fit: StableFit) -> str:
         return (
             'The directions in "better" are not the only cause: none was found without them either.'
         )
-    if fit.scorecard and replace(fit, scorecard=False).nearest(funnel).holds:
+    free = fit.options._replace(scorecard=False)
+    if fit.options.scorecard and replace(fit, options=free).nearest(funnel).holds:
         return "With scorecard=False, or --no-scorecard, a policy is found."
     return ""

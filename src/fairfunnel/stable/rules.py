@@ -1,5 +1,7 @@
 """From a fit's weights to the policy that is saved: round points, and a cut-off for each stage."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +10,8 @@ from ..estimation.estimates import Estimator
 from ..funnel import Funnel
 from ..logs.encoding import Encoding
 from ..numerics import SLACK
-from ..policies.rules import AT_LEAST
+from ..policies.rules import AT_LEAST, split_key
+from ..policies.scoring import scores, terms
 from ..policy import Policy
 from .limits import rate_limits
 
@@ -18,7 +21,26 @@ _TOTAL_SPREAD, _FIRST_SPREAD, _LARGEST_SPREAD = 20, 5, 200
 _NEGLIGIBLE = 0.025  # of the total's spread at a feature's own stage: as half a point is of 20
 
 
-def round_points(estimator: Estimator, points: np.ndarray) -> list[np.ndarray]:
+def policy_of(
+    estimator: Estimator,
+    funnel: Funnel,
+    points: list[np.ndarray],
+    rates: np.ndarray,
+    window: np.ndarray,
+    scorecard: bool,
+) -> Policy:
+    """`points` has each stage's weights in the data's units, and `rates` what each should pass."""
+    encoding = estimator.log.encoding
+    if scorecard:
+        points = _round_points(estimator, points[-1])
+    policy = encoding.named([np.append(rule, 0) for rule in points], funnel)
+    if not scorecard:
+        return _with_cut_offs(estimator, funnel, policy, rates, window)[0]
+    card, passed = _with_cut_offs(estimator, funnel, _as_scorecard(policy, encoding), rates, window)
+    return replace(card, rates=passed)
+
+
+def _round_points(estimator: Estimator, points: np.ndarray) -> list[np.ndarray]:
     """Scale one running total, and round it. Returns the part that each stage can see.
 
     A level gets whole points, and a number gets two significant digits for each unit.
@@ -37,23 +59,22 @@ def round_points(estimator: Estimator, points: np.ndarray) -> list[np.ndarray]:
     return list(rounded * seen + 0.0)
 
 
-def with_cut_offs(
-    estimator: Estimator,
-    funnel: Funnel,
-    points: list[np.ndarray],
-    rates: np.ndarray,
-    window: np.ndarray,
-) -> tuple[Policy, list[float]]:
+def _with_cut_offs(
+    estimator: Estimator, funnel: Funnel, policy: Policy, rates: np.ndarray, window: np.ndarray
+) -> tuple[Policy, tuple[float, ...]]:
     """Give each stage the cut-off nearest to its rate. Also returns the rates that result."""
-    population, n = estimator.population, len(estimator.log.depth)
+    population = estimator.population
     running, rules, reached = np.arange(len(population.applicant)), [], []
-    for rule, rate, limits, aim in zip(points, rates, rate_limits(funnel), window, strict=True):
-        total, mass = (population.values @ rule)[running].round(7), population.weight[running] / n
-        cut_off = _cut_off(total, mass, rate, limits, aim)
-        rules.append(np.append(rule, AT_LEAST - cut_off))
-        running = running[total + rules[-1][-1] > 0]
-        reached.append(float(np.clip(population.weight[running].sum() / n, 0, 1).round(4)))
-    return estimator.log.encoding.named(rules, funnel), reached
+    for rule, rate, limits, aim in zip(
+        policy.stages, rates, rate_limits(funnel), window, strict=True
+    ):
+        total = scores(policy, rule, population.features)[running].round(7)
+        mass = population.weight[running] / estimator.log.size
+        rules.append(replace(rule, offset=AT_LEAST - _cut_off(total, mass, rate, limits, aim)))
+        passes = total + rules[-1].offset > 0
+        running = running[passes]
+        reached.append(float(np.clip(mass[passes].sum(), 0, 1).round(4)))
+    return replace(policy, stages=rules), tuple(reached)
 
 
 def _cut_off(
@@ -81,10 +102,13 @@ def _outside(rates: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     return np.maximum(np.maximum(bounds[0] - rates, rates - bounds[1]) - SLACK, 0)
 
 
-def as_scorecard(policy: Policy, rates: list[float], encoding: Encoding) -> Policy:
-    """Drop the features that earn no points, and record what the card and its reasons show."""
-    column = dict(zip(encoding.keys, encoding.columns, strict=True))
-    earning = {column[key] for key, points in policy.stages[-1].weights.items() if points}
+def _as_scorecard(policy: Policy, encoding: Encoding) -> Policy:
+    """Drop the features that earn no points, and round the means that stand in for blanks."""
+    column, points = (
+        dict(zip(encoding.keys, encoding.columns, strict=True)),
+        policy.stages[-1].weights,
+    )
+    earning = {column[key] for key in points if points[key]}
     stages = [
         replace(rule, weights={k: w for k, w in rule.weights.items() if column[k] in earning})
         for rule in policy.stages
@@ -95,4 +119,40 @@ def as_scorecard(policy: Policy, rates: list[float], encoding: Encoding) -> Poli
         for j in range(levels.start, levels.stop)
         if encoding.columns[j] in earning
     }
-    return replace(policy, stages=stages, rates=tuple(rates), frequencies=frequencies)
+    means = {
+        encoding.keys[j]: _round_mean(
+            encoding.centre[j], encoding.scale[j], points[encoding.keys[j]]
+        )
+        for j in encoding.numeric
+    }
+    return replace(policy, stages=stages, means=means, frequencies=frequencies)
+
+
+def _round_mean(mean: float, deviation: float, per_unit: float) -> float:
+    """To within a tenth of the deviation, and toward fewer points, so that a blank gains none."""
+    digits = 1 - math.floor(round(math.log10(deviation), 9))
+    rounding = math.ceil if per_unit < 0 else math.floor
+    return round(rounding(round(mean * 10.0**digits, 6)) / 10.0**digits, digits) + 0.0
+
+
+def completed(policy: Policy, estimator: Estimator, rare_levels: Mapping[str, str]) -> Policy:
+    """Add what only the final policy needs: its rare levels, and the averages for its reasons."""
+    stages = []
+    for rule in policy.stages:
+        weights = dict(rule.weights)
+        for key, other in rare_levels.items():
+            source = f"{split_key(policy, key)[0]}={other}"
+            if source in weights:  # for a level that only `better` lists
+                weights.setdefault(key, weights[source])
+        stages.append(replace(rule, weights=weights))
+    population, averages = estimator.population, []
+    for rule, passes in zip(policy.stages, estimator.selection(policy).passes, strict=True):
+        mass = population.model_weight * passes + 1e-300
+        parts = terms(policy, rule, population.features)
+        averages.append({name: float(f"{mass @ part / mass.sum():.7g}") for name, part in parts})
+    return replace(
+        policy,
+        stages=stages,
+        rare_levels=dict(rare_levels) or None,
+        passing_averages=tuple(averages),
+    )

@@ -15,17 +15,14 @@ _LEAST_DEVIATION = 0.05
 
 
 class SmoothStage(NamedTuple):
-    """One entry for each row."""
+    """Each array has one entry for each row."""
 
     score: np.ndarray
+    deviation: float  # of the scores
     bandwidth: float
     cut: float  # in bandwidths
     decision: np.ndarray
-    reached: np.ndarray  # the product of the earlier decisions
-
-    @property
-    def passes(self) -> np.ndarray:
-        return self.reached * self.decision
+    passes: np.ndarray  # the product of the decisions so far
 
 
 def smooth(
@@ -44,10 +41,11 @@ def smooth(
     for rule, rate, guess in zip(weights, rates, guesses, strict=True):
         score = x[:, : len(rule)] @ rule
         # The mean absolute deviation, because outliers would inflate a standard deviation.
-        bandwidth = relative_bandwidth * (mass @ np.abs(score) + _LEAST_DEVIATION)
+        deviation = mass @ np.abs(score) + _LEAST_DEVIATION
+        bandwidth = relative_bandwidth * deviation
         cut, decision = _sigmoid_at_rate(score / bandwidth, mass * reached, rate, guess)
-        stages.append(SmoothStage(score, bandwidth, cut, decision, reached))
-        reached = stages[-1].passes
+        reached = reached * decision
+        stages.append(SmoothStage(score, deviation, bandwidth, cut, decision, reached))
     return stages
 
 
@@ -61,18 +59,17 @@ def gradient(
     """
     by_weights, by_rates = np.zeros((len(stages), x.shape[1])), np.zeros(len(stages))
     slope = np.zeros(len(x))
-    for t, (score, bandwidth, _, decision, reached) in reversed(list(enumerate(stages))):
-        slope = slope + by_passes[t]
+    for t, (score, deviation, bandwidth, _, decision, passes) in reversed(list(enumerate(stages))):
+        slope += by_passes[t]
         # The cut-off moves to keep the rate, which takes out the mean slope at the boundary.
-        boundary = reached * decision * (1 - decision)
+        boundary = passes * (1 - decision)
         by_rates[t] = slope @ boundary / (mass @ boundary + 1e-12)
-        slope = slope - by_rates[t] * mass
-        by_score = slope * boundary / bandwidth
+        slope -= by_rates[t] * mass
+        by_score = slope * boundary
         # The bandwidth grows with the scores.
-        deviation = mass @ np.abs(score) + _LEAST_DEVIATION
-        by_score -= (by_score @ score) * mass * np.sign(score) / deviation
-        by_weights[t] = by_score @ x
-        slope = slope * decision
+        by_score -= np.copysign(mass, score) * (by_score @ score / deviation)
+        by_weights[t] = by_score @ x / bandwidth
+        slope *= decision
     return by_weights, by_rates
 
 
