@@ -22,6 +22,7 @@ from support import (
 from benchmarks.simulations import fits
 from fairfunnel import FairSelector, Funnel, NoPolicyError, Stage, audit
 from fairfunnel.paper.datasets import Semisynthetic
+from fairfunnel.paper.replication.studies import sampling_floor
 from fairfunnel.paper.replication.trials import design
 from fairfunnel.paper.simulations.comparison import compare
 from fairfunnel.paper.simulations.funnels import SIMULATIONS
@@ -89,6 +90,10 @@ def test_it_is_precise_and_leaves_smaller_gaps_than_the_papers_method(
     assert means.no_policy["Stable"] == 0
     assert means.precision["Stable"] >= precision
     assert tolerance == 1 or means.unfairness["Stable"] < means.unfairness["IPW"]
+    if tolerance < 1 and len(processes) == 1:
+        # At the floor, a gap is half-normal. Its mean over 40 logs gets three standard errors.
+        error = sampling_floor(n) * np.sqrt((np.pi / 2 - 1) / 40)
+        assert means.unfairness["Stable"] < sampling_floor(n) + 3 * error
 
 
 def precision_of_a_ranking_cut_on_the_batch(trial):
