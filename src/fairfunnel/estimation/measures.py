@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import warn
+from ..numerics import SLACK
 from .bounds import Bounds, group_bounds, precision_bounds, rate_bounds
 from .estimates import Estimator, GroupShares, Selection
 from .intervals import lowest_difference, lowest_ratio, share_limits
@@ -33,7 +34,17 @@ def measure(
         rows[f"rate_{t + 1}"] = interval(rate, rate_bounds(estimator, chosen, t, rate), tail)
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "low", "high"])
     table.attrs["clipped"] = estimator.weights.clipped_applicants
+    table.attrs["limits"] = {
+        figure: _standing(*rows[figure][1:], *limits)
+        for figure, limits in estimator.log.funnel.limits.items()
+    }
     return table
+
+
+def _standing(low: float, high: float, least: float, most: float) -> str:
+    if least - SLACK <= low and high <= most + SLACK:
+        return "met"
+    return "broken" if high < least - SLACK or low > most + SLACK else "uncertain"
 
 
 def _warn_of_influence(figure: str, influence: float) -> None:

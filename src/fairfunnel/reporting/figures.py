@@ -51,9 +51,13 @@ def diagnostics_figure(checks: WeightChecks, stages: Sequence[int] = ()) -> Figu
     for k, (stage, balance) in enumerate(zip(stages, balances, strict=True)):
         (above, below), overlap = axes[2 * k : 2 * k + 2], checks.overlap.loc[stage]
         chances, bins = overlap.propensity, np.linspace(0, 1, 26)
-        above.hist(chances[~overlap.passed], bins, color=LIGHT, label="rejected")
+        above.hist(
+            chances[~overlap.passed], bins, color=LIGHT, histtype="stepfilled", label="rejected"
+        )
         above.hist(chances[overlap.passed], bins, color=INK, histtype="step", label="passed")
         above.set(title=f"Stage {stage}: overlap", xlabel="Chance of passing", ylabel="Applicants")
+        above.locator_params(nbins=3)
+        below.locator_params(axis="x", nbins=3)
         places = _places(labels[k][::-1])[::-1]
         below.axvspan(-0.1, 0.1, color="#EEEEEE")
         below.plot(balance.before, places, "o", color=ORANGE, label="before weighting")

@@ -6,9 +6,9 @@ import pandas as pd
 
 from ..errors import listed, quoted
 from ..estimation.sensitivity import Sensitivity
-from ..funnel import Funnel
+from ..funnel import Funnel, stage_names
 from ..settings import as_words
-from .formats import rate_text
+from .formats import rate_text, span_text
 
 
 def tipping_point(sensitivity: Sensitivity) -> str:
@@ -29,6 +29,28 @@ def tipping_point(sensitivity: Sensitivity) -> str:
         f"{quoted(sensitivity.strongest_feature)}, out of the log would cause a bias of "
         f"{sensitivity.its_bias:.1f}."
     )
+
+
+def limits(table: pd.DataFrame, funnel: Funnel) -> list[str]:
+    """From an audit, a sentence for each limit."""
+    names = {
+        f"rate_{t}": f"the rate at stage {t} ({quoted(name)})"
+        for t, name in enumerate(stage_names(funnel), 1)
+    }
+    sentences = []
+    for figure, (least, most) in funnel.limits.items():
+        estimate, low, high = table.loc[figure]
+        found = (
+            "cannot be estimated"
+            if pd.isna(estimate)
+            else f"is {estimate:.3f} ({span_text(low, high, 3)})"
+        )
+        allowed = f"at most {most:g}"
+        if least:
+            allowed = f"{least:g} to {most:g}" if most < 1 else f"at least {least:g}"
+        standing, name = table.attrs["limits"][figure].capitalize(), names.get(figure, "unfairness")
+        sentences.append(f"{standing}: {name} {found}, against a limit of {allowed}.")
+    return sentences
 
 
 def good_outcome(funnel: Funnel) -> str:

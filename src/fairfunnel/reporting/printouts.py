@@ -54,11 +54,15 @@ def of_audit(audit: FullAudit, confidence: float, hidden_bias: float) -> Printou
         "pooled": list(as_json(audit.impact.pooled).values()),
         "findings": sentences,
         "reading": account,
+        "limits": audit.figures.attrs["limits"],
     }
     subject = "The policy, on all applicants" if audit.policy else "The existing policy"
     if audit.is_cross_validated:
         subject = "The default fit, cross-validated"
-    parts = [f"{subject}, with {confidence:.0%} intervals", paragraphs(sentences)]
+    parts = [f"{subject}, with {confidence:.0%} intervals"]
+    if (audit.policy or audit.is_cross_validated) and funnel.limits:
+        parts.append(paragraphs(policy_findings.limits(audit.figures, funnel)))
+    parts.append(paragraphs(sentences))
     parts += [f"{title}\n{as_text(rows)}" for title, rows in impact_summaries(audit.impact, funnel)]
     if left_out := levels_left_out(audit.impact):
         parts.append(paragraphs([left_out]))
@@ -75,5 +79,5 @@ def of_audit(audit: FullAudit, confidence: float, hidden_bias: float) -> Printou
         parts += ["Weights", as_text(weights_table(audit.weights))]
     parts += ["How the log was read", paragraphs(account)]
     if audit.policy:
-        parts.append(OPTIMISTIC)
+        parts.append("If the policy was fitted to this same log, these figures are optimistic.")
     return Printout(figures, "\n\n".join(parts))

@@ -27,12 +27,13 @@ def report_findings(analysis: Analysis) -> Findings:
     leading, later = [policy_findings.in_words("The existing policy", existing, funnel)], []
     if proposal:
         new = proposal.cross_validated
+        subject = "Judged by cross-validation, a policy that is fitted in the same way"
         leading.append(
-            policy_findings.in_words("Under cross-validation, the new policy", new, funnel)
+            f"{policy_findings.how_many(existing, proposal.on_own_log)} "
+            f"{policy_findings.in_words(subject, new, funnel)}"
         )
-        leading[-1] += f" {policy_findings.how_many(existing, new)}"
         if proposal.doubt:
-            leading.insert(0, proposal.doubt)
+            leading.insert(0, f"{proposal.doubt} That is judged by cross-validation.")
         later.append(policy_findings.tipping_point(proposal.sensitivity))
     elif analysis.frontier:
         leading.append(f"No new policy is proposed. {analysis.no_policy}")
