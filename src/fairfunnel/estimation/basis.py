@@ -55,8 +55,9 @@ class Basis:
     def _blocks(self, values: np.ndarray, applicant: np.ndarray) -> list[np.ndarray]:
         x, flags = self._standard(values), self._flags(applicant)
         u = x.copy()
-        for j, knots in self.knots.items():
-            u[:, j] = np.interp(x[:, j], *knots)
+        if len(self.sizes) > len(LINEAR):
+            for j, knots in self.knots.items():
+                u[:, j] = np.interp(x[:, j], *knots)
         ranks = u[:, list(self.knots)]
         first, second = np.array([*combinations(range(self.width), 2)], int).reshape(-1, 2).T
         blocks = {

@@ -68,7 +68,10 @@ def _cut(
     size = min(counts[below].sum(), counts[~below].sum())
     if size < _ABRUPT:
         return None
-    above = np.flatnonzero(~below)[np.argsort(values[~below])]
+    above = np.flatnonzero(~below)
+    if size < len(above):  # only so many can be next in line, so the rest need no sorting
+        above = above[np.argpartition(values[above], size)[:size]]
+    above = above[np.argsort(values[above])]
     last = above[np.searchsorted(counts[above].cumsum(), size)]
     next_in_line = ~below & (values <= values[last])
     if np.average(passed[next_in_line], weights=counts[next_in_line]) * size < _ABRUPT:
