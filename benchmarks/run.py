@@ -163,10 +163,10 @@ def fitted(name: str, rules: str, logs: int = FITTED_LOGS, **options: object) ->
 
 
 def fits() -> dict:
-    """Each kind of rules on the same logs, and then the promise of `confidence`."""
+    """Each kind of rules on the same logs, and then with a `confidence`."""
     rows = [fitted(name, rules) for name in simulations.DIRECTIONS for rules in RULES]
-    promised = fitted("lending", "scorecard", 100, confidence=0.9) | {"confidence": 0.9}
-    return {"fits": _records(pd.DataFrame([*rows, promised]))}
+    confident = fitted("lending", "scorecard", 100, confidence=0.9) | {"confidence": 0.9}
+    return {"fits": _records(pd.DataFrame([*rows, confident]))}
 
 
 def directions() -> dict:

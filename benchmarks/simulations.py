@@ -9,6 +9,7 @@ import pandas as pd
 
 from fairfunnel import FairSelector, Funnel, NoPolicyError, Policy
 from fairfunnel.audits.evaluation import selected_by
+from fairfunnel.errors import silenced
 from fairfunnel.estimation.estimates import Estimator
 from fairfunnel.estimation.measures import measure
 from fairfunnel.logs.records import read_records
@@ -124,9 +125,9 @@ def _sample_applicants() -> pd.DataFrame:
 
 def _sample_truth(policy: Policy) -> list[float]:
     people, stages = _sample_applicants(), len(policy.stages)
-    running = [
-        replace(policy, stages=policy.stages[: t + 1]).predict(people) == 1 for t in range(stages)
-    ]
+    with silenced():  # among so many, a few lie far outside any log
+        so_far = (replace(policy, stages=policy.stages[: t + 1]) for t in range(stages))
+        running = [part.predict(people) == 1 for part in so_far]
     good = people.first_review == "meets"
     shares = pd.Series(running[-1], people.index)[good].groupby(people.gender).mean()
     return [good[running[-1]].mean(), np.ptp(shares), *np.mean(running, axis=1)]

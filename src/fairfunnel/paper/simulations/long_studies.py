@@ -43,7 +43,8 @@ def against_rivals(
         for number in range(1, processes + 1):
             process = Semisynthetic(name, number, seed)
             limits = [(small_size, process.logged_gap(), "the existing gap")]
-            limits += [(large_size, large_tolerance, f"{large_tolerance:g}")] * (name != "German")
+            if name != "German":  # which has too few rows
+                limits.append((large_size, large_tolerance, f"{large_tolerance:g}"))
             for n, tolerance, words in limits:
                 plan = design(process, [n], _FAIR, [tolerance], trials_per_process, **options)
                 cases.setdefault(f"{name}, N = {n:,}, η = {words}", []).extend(plan)
@@ -59,11 +60,11 @@ def with_confidence(
     seed: int,
     scheduler: str | None = None,
 ) -> pd.DataFrame:
-    """The same synthetic logs, fitted without and with the promise."""
+    """The same synthetic logs, fitted without and with the confidence."""
     settings = [confidence_size], ["Stable"], [confidence_tolerance], confidence_trials
     plan = design(Synthetic(), *settings, seed=seed, new=test_size)
-    promises = {"none": None, f"{confidence:g}": confidence}
-    return means({case: compare(plan, scheduler, confidence=c) for case, c in promises.items()})
+    levels = {"none": None, f"{confidence:g}": confidence}
+    return means({case: compare(plan, scheduler, confidence=c) for case, c in levels.items()})
 
 
 def optimism(
