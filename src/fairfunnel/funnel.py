@@ -290,6 +290,7 @@ class Funnel:
     def limits(self) -> dict[str, tuple[float, float]]:
         """The lowest and the highest value allowed for each figure, if it has a limit."""
         limits = {"unfairness": (0.0, self.tolerances[-1])}
+        limits |= {f"unfairness_{t}": (0.0, most) for t, most in enumerate(self.tolerances[:-1], 1)}
         limits |= {f"rate_{t}": (s.min_rate, s.max_rate) for t, s in enumerate(self.stages, 1)}
         return {figure: ends for figure, ends in limits.items() if ends != (0, 1)}
 

@@ -52,7 +52,8 @@ def audit(
         The rows ``precision``, ``unfairness`` and ``rate_1`` to ``rate_T``, with the columns
         ``estimate``, ``low`` and ``high``. For each row that the funnel limits, ``attrs["limits"]``
         says ``"met"`` if its interval is inside the limit, ``"broken"`` if it is outside, and
-        otherwise ``"uncertain"``.
+        otherwise ``"uncertain"``. It also judges an earlier stage's own tolerance, under a key such
+        as ``unfairness_1``, whose estimate and interval are in ``attrs["earlier_stages"]``.
 
     Example:
         >>> from fairfunnel.paper.synthetic import Synthetic

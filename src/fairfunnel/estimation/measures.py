@@ -34,11 +34,27 @@ def measure(
         rows[f"rate_{t + 1}"] = interval(rate, rate_bounds(estimator, chosen, t, rate), tail)
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "low", "high"])
     table.attrs["clipped"] = estimator.weights.clipped_applicants
+    table.attrs["earlier_stages"] = earlier = _earlier_gaps(estimator, chosen, bias, tail)
     table.attrs["limits"] = {
-        figure: _standing(*rows[figure][1:], *limits)
+        figure: _standing(*(rows | earlier)[figure][1:], *limits)
         for figure, limits in estimator.log.funnel.limits.items()
     }
     return table
+
+
+def _earlier_gaps(
+    estimator: Estimator, chosen: Selection, bias: float, tail: float
+) -> dict[str, Interval]:
+    """The unfairness at each stage before the last that has a tolerance of its own."""
+    return {
+        f"unfairness_{t + 1}": (
+            _largest_gap(estimator, chosen, estimator.group_shares(chosen, t), bias, tail, t)
+            if len(estimator.pairs)
+            else _UNDEFINED
+        )
+        for t, tolerance in enumerate(estimator.log.funnel.tolerances[:-1])
+        if tolerance < 1
+    }
 
 
 def _standing(low: float, high: float, least: float, most: float) -> str:
@@ -62,11 +78,16 @@ def interval(share: Shares, bounds: Bounds, tail: float) -> Interval:
 
 
 def _largest_gap(
-    estimator: Estimator, chosen: Selection, groups: GroupShares, bias: float, tail: float
+    estimator: Estimator,
+    chosen: Selection,
+    groups: GroupShares,
+    bias: float,
+    tail: float,
+    t: int = -1,
 ) -> Interval:
     """The largest of many gaps is biased upward, so only its lower end needs Bonferroni's rule."""
     (first, second), robust = estimator.pairs.T, groups.doubly_robust
-    bounds = group_bounds(estimator, chosen, robust, bias)
+    bounds = group_bounds(estimator, chosen, robust, bias, t)
     a, b = robust.take(first), robust.take(second)
 
     def least(tail: float, exact: bool) -> np.ndarray:

@@ -33,13 +33,13 @@ def tipping_point(sensitivity: Sensitivity) -> str:
 
 def limits(table: pd.DataFrame, funnel: Funnel) -> list[str]:
     """From an audit, a sentence for each limit."""
-    names = {
-        f"rate_{t}": f"the rate at stage {t} ({quoted(name)})"
-        for t, name in enumerate(stage_names(funnel), 1)
-    }
-    sentences = []
+    names = {"unfairness": "unfairness"}
+    for t, name in enumerate(stage_names(funnel), 1):
+        names[f"rate_{t}"] = f"the rate at stage {t} ({quoted(name)})"
+        names[f"unfairness_{t}"] = f"unfairness at stage {t} ({quoted(name)})"
+    sentences, earlier = [], table.attrs["earlier_stages"]
     for figure, (least, most) in funnel.limits.items():
-        estimate, low, high = table.loc[figure]
+        estimate, low, high = earlier[figure] if figure in earlier else table.loc[figure]
         found = (
             "cannot be estimated"
             if pd.isna(estimate)
@@ -48,7 +48,7 @@ def limits(table: pd.DataFrame, funnel: Funnel) -> list[str]:
         allowed = f"at most {most:g}"
         if least:
             allowed = f"{least:g} to {most:g}" if most < 1 else f"at least {least:g}"
-        standing, name = table.attrs["limits"][figure].capitalize(), names.get(figure, "unfairness")
+        standing, name = table.attrs["limits"][figure].capitalize(), names[figure]
         sentences.append(f"{standing}: {name} {found}, against a limit of {allowed}.")
     return sentences
 
