@@ -54,7 +54,8 @@ class Policy(RuleSet):
     def predict(self, applicants: pd.DataFrame) -> np.ndarray:
         """1 for an applicant who passes every rule, else 0.
 
-        One with nothing but blanks for a stage gets 0, unless the log had such gaps too.
+        One with nothing but blanks for a stage gets 0, unless the log had such gaps too, or that
+        stage's features earn no points.
         """
         return passes_every_rule(self, as_frame(applicants))
 

@@ -22,9 +22,8 @@ def passes_every_rule(policy: RuleSet, table: pd.DataFrame) -> np.ndarray:
     """Nothing but blanks for a stage is no pass, unless the policy has points for such blanks."""
     cells = find_columns(table, first_stages(policy))
     features = _read(policy, cells, len(table))
-    blank = _blanks(features) | _unscored_blanks(policy, table)
     may_wait = [t for t in range(len(policy.stages)) if not _scores_blanks(policy, t)]
-    arrived = _arrived(policy, blank, may_wait, len(table))
+    arrived = _arrived(policy, _blanks(features), may_wait, len(table))
     _check_blanks(policy, cells, features, arrived)
     selected = (passes(policy, features) & arrived).all(axis=0)
     _warn_of_excluded(policy, table, selected)
@@ -97,7 +96,7 @@ def _recoded(policy: RuleSet, column: pd.Series) -> pd.Series:
 def _scores_blanks(policy: RuleSet, t: int) -> bool:
     """Whether the policy's log had blanks in every one of this stage's features."""
     points = points_by_column(policy, *policy.stages)
-    return t not in _unscored(policy).values() and all(
+    return all(
         MISSING in points[name] for name, first in first_stages(policy).items() if first == t
     )
 
@@ -185,8 +184,8 @@ def _warn_of_excluded(policy: RuleSet, table: pd.DataFrame, selected: np.ndarray
             )
         elif (rows := selected & (which_of(_recoded(policy, found[name]), values) >= 0)).any():
             warn(
-                f"{naming_rows(found[name], rows)}: selected, although the policy's funnel "
-                "excludes such applicants. The policy was not fitted to any of them."
+                f"{naming_rows(found[name], rows)}: {rows.sum():,} selected, although the policy's "
+                "funnel excludes such applicants. The policy was not fitted to any of them."
             )
 
 
