@@ -290,3 +290,57 @@ def test_the_limits_come_first_and_a_wide_interval_is_uncertain(
     assert printed[2].startswith("Uncertain: unfairness") and printed[-1].startswith(
         "If the policy"
     )
+
+
+def test_an_audit_judges_an_earlier_stage_against_its_own_tolerance(command, capsys):
+    people, _ = applicants()
+    people["x"] += people.g == "M"
+    log = logged(people).assign(t=people.s)
+    funnel = 'group = "g"\noutcome = "y"\nfairness = "demographic_parity"\n'
+    funnel += (
+        '[[stage]]\nfeatures = ["x"]\npassed = "s"\ntolerance = 0.02\n[[stage]]\npassed = "t"\n'
+    )
+    policy = Policy([Rule({"x": 1.0}, -0.5), Rule({"x": 1.0}, -2.0)])
+    policy.save("policy.json")
+    _, figures, _ = command("audit", log, funnel, "--policy", "policy.json")
+    assert figures["limits"] == {"unfairness_1": "broken"}
+    gap = np.ptp((log.x > 0.5).groupby(log.g).mean())
+    main(["audit", "in.csv", "--spec", "funnel.toml", "--policy", "policy.json"])
+    assert f'Broken: unfairness at stage 1 ("s") is {gap:.3f}' in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("scorecard", [True, False])
+@pytest.mark.parametrize(("yes", "no"), [(1, 0), ("yes", "no")])
+def test_a_flag_that_the_old_policy_screened_on_is_not_dropped_in_silence(yes, no, scorecard):
+    people, _ = applicants()
+    people.loc[5:199, "s"] = False
+    log = logged(people).assign(bankrupt=np.where(people.index < 200, yes, no))
+    funnel = one_stage(["x", "bankrupt"], stage={"min_rate": 0.3})
+    warned = said(lambda: FairSelector(funnel, scorecard=scorecard).fit(log))
+    assert '"bankrupt" earns no points' in warned and f'where it is "{yes}"' in warned
+
+
+def test_a_blank_that_earns_no_points_rejects_nobody():
+    policy = Policy([Rule({"x": 1.0}, 0.0)] * 2, stage_features=[["x"], ["reference"]])
+    table = pd.DataFrame({"x": [1, 1, -1], "reference": ["good", None, "good"]})
+    assert policy.predict(table).tolist() == [1, 1, 0]
+    assert policy.apply(table).decision.tolist() == ["selected", "waiting", "rejected"]
+
+
+def test_rare_levels_keep_their_points_if_the_tolerance_needs_them():
+    """Only the level that nearly nobody passed with can close the gap."""
+    kind = np.repeat(["good", "poor", "rare"], 100)
+    g = np.where(kind == "good", "M", np.where(kind == "rare", "F", np.tile(["F", "M"], 150)))
+    place = np.arange(300) % 100
+    passed = np.where(kind == "rare", place < 9, place < 60)
+    log = pd.DataFrame({"g": g, "kind": kind, "s": passed, "good": (kind != "poor") | (place < 9)})
+    funnel = one_stage(
+        ["kind"],
+        stage={"min_rate": 0.3, "max_rate": 0.7},
+        fairness="demographic_parity",
+        tolerance=0.05,
+        better={"kind": ["poor", "rare", "good"]},
+    )
+    selector = FairSelector(funnel)
+    assert "may be noise" in said(lambda: selector.fit(logged(log)))
+    assert (selector.predict(log) == (kind != "poor")).all()

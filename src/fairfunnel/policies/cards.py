@@ -28,6 +28,8 @@ def _weights(policy: RuleSet) -> Iterator[str]:
         width = max(len(f"{weight:+.4g}") for weight, _ in terms)
         yield f"Stage {number}: pass if the total is above 0"
         yield from (f"  {weight:<+{width}.4g}  {printable(words)}" for weight, words in terms)
+        own = [name for name, t in first_stages(policy).items() if t == number - 1]
+        yield from (f"  {printable(note)}" for note in _rare_levels(policy, number - 1, own))
 
 
 def _card(policy: RuleSet) -> Iterator[str]:

@@ -13,6 +13,7 @@ from ..numerics import SLACK
 from ..policies.rules import MISSING, Points, points_by_column
 from ..policy import Policy
 from ..tables.matching import fold_name, is_a_no, is_yes_or_no
+from .design import Design
 from .limits import Check
 
 _LONG_CARD = 8  # features
@@ -52,6 +53,15 @@ def _slope(points: Points) -> float:
     if len(levels) != 2 or not is_yes_or_no(levels):
         return 0.0
     return sum(-points[level] if is_a_no(level) else points[level] for level in levels)
+
+
+def warn_of_features_left_out(design: Design, fewest_outcomes: int) -> None:
+    """A flag that the existing policy screened on has few outcomes, however much it matters."""
+    for name, levels in design.left_out.items():
+        warn(
+            f"Feature {quoted(name)} earns no points, because under {fewest_outcomes} outcomes are "
+            f"known where it is {listed(levels)}. If it should decide, apply it as a separate rule."
+        )
 
 
 def warn_of_a_long_card(policy: Policy) -> None:

@@ -26,6 +26,7 @@ class Design(NamedTuple):
     bounded: np.ndarray  # design column: whether its weight must not be negative
     stages: int
     rare_levels: dict[str, str]  # for each `column=level`, the level whose points it takes
+    left_out: dict[str, list[str]]  # the features that this leaves no column, with those levels
 
     @property
     def widths(self) -> np.ndarray:
@@ -59,6 +60,7 @@ class _Columns(NamedTuple):
 def design(log: Log, directions: Directions, fewest_outcomes: int) -> Design:
     encoding, columns, names = log.encoding, [], []
     rare_levels: dict[str, str] = {}
+    left_out: dict[str, list[str]] = {}
     known = {value: (log.values == value)[log.labelled].sum(axis=0) for value in (0, 1)}
     is_common = known[1] >= fewest_outcomes  # encoded column: enough outcomes where it is 1
     for name, places in encoding.features.items():
@@ -75,6 +77,8 @@ def design(log: Log, directions: Directions, fewest_outcomes: int) -> Design:
         columns += found.columns
         names += [name] * len(found.columns)
         rare_levels |= {f"{name}={level}": other for level, other in found.rare_levels.items()}
+        if found.rare_levels and not found.columns:
+            left_out[name] = list(found.rare_levels)
     first = {name: places[0] for name, places in encoding.features.items()}
     return Design(
         matrix=np.reshape(columns, (len(columns), len(encoding.keys))).T,
@@ -83,6 +87,7 @@ def design(log: Log, directions: Directions, fewest_outcomes: int) -> Design:
         bounded=np.array([name in directions for name in names], dtype=bool),
         stages=log.stages,
         rare_levels=rare_levels,
+        left_out=left_out,
     )
 
 

@@ -25,6 +25,7 @@ def stable_policy(fit: StableFit) -> Policy:
         raise refusal(fit, result)
     policy = completed(result.policy, estimator, fit.design.rare_levels)
     cautions.warn_of_undeclared_directions(policy, log)
+    cautions.warn_of_features_left_out(fit.design, fit.fewest_outcomes)
     if fit.options.scorecard and fit.options.max_features is None:
         cautions.warn_of_a_long_card(policy)
     cautions.warn_of_a_small_log(result, log)
@@ -34,16 +35,18 @@ def stable_policy(fit: StableFit) -> Policy:
 
 
 def nearest(fit: StableFit, funnel: Funnel) -> tuple[StableFit, Check]:
-    """Rare levels get points of their own only if too many applicants would otherwise tie."""
+    """Rare levels get points of their own only if the limits would otherwise be missed."""
     result = fit.nearest(funnel)
-    if not (result.rates.excess and fit.design.rare_levels):
+    if result.holds or not fit.design.rare_levels:
         return fit, result
     unpooled = replace(fit, fewest_outcomes=0)
-    if (other := unpooled.nearest(funnel)).rates.excess:
+    other = unpooled.nearest(funnel)
+    mends_the_rates = result.rates.excess and not other.rates.excess
+    if not (other.holds or mends_the_rates):
         return fit, result
     names = dict.fromkeys(split_key(other.policy, key)[0] for key in fit.design.rare_levels)
     warn(
         f"Some levels of {listed(names)} have under {fit.fewest_outcomes} known outcomes. The "
-        "rates cannot be met unless they earn points of their own, so those points may be noise."
+        "limits cannot be met unless they earn points of their own, and those may be noise."
     )
     return unpooled, other
