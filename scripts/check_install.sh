@@ -14,7 +14,7 @@ use_it() {
   env/bin/fairfunnel audit "$data/hiring.csv" --spec "$data/hiring.toml" --policy policy.json > /dev/null
   env/bin/fairfunnel apply policy.json "$data/hiring.csv" --out decisions.csv > /dev/null
   env/bin/fairfunnel report "$data/tracking-system.csv" --spec "$data/tracking-system.toml" --out report.html > /dev/null
-  grep -q "impact ratio" report.html
+  grep -q "Impact ratio" report.html
   grep -q ',selected,' decisions.csv
   env/bin/python - <<'PYTHON'
 from importlib.util import find_spec
