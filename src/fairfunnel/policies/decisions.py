@@ -109,10 +109,7 @@ def _arrived_so_far(
     for name, t in stage_of.items():
         if t and find_name(name, policy.recode or {}):
             blank[name] |= is_blank(cells[name])
-    unscored = _unscored(policy)
-    blank |= dict.fromkeys(unscored, np.ones(len(table), dtype=bool)) | _unscored_blanks(
-        policy, table
-    )
+    blank |= _unscored_blanks(policy, table)
     may_wait = range(1 if _scores_blanks(policy, 0) else 0, len(policy.stages))
     return _arrived(policy, blank, may_wait, features.size)
 
@@ -129,9 +126,10 @@ def _unscored(policy: RuleSet) -> dict[str, int]:
 
 
 def _unscored_blanks(policy: RuleSet, table: pd.DataFrame) -> dict[str, np.ndarray]:
-    """For those of them that the table has."""
+    """One that the table lacks is blank throughout."""
     names, dialect = _unscored(policy), Dialect.of([], [], policy.missing)
-    return {n: dialect.voids(cells) for n, cells in find_columns(table, names, names).items()}
+    found, absent = find_columns(table, names, names), np.ones(len(table), dtype=bool)
+    return {name: dialect.voids(found[name]) if name in found else absent for name in names}
 
 
 def _arrived(
