@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+import ipwmfs
 from fairfunnel import FairSelector, Funnel, Stage, program
 from fairfunnel.estimation.weights import weigh
 from fairfunnel.logs.log import as_log
@@ -167,3 +168,35 @@ def recount(log, funnel, weighting, decisions):
         holds &= t == 0 or not (selected & ~decisions[t - 1] & (weight > 0)).any()
     chosen = weights[-1] * decisions[-1]
     return holds, chosen[log.y == 1].sum() / max(chosen.sum(), 1e-300), gap, rates
+
+
+def one_mark(n=24):
+    """One stage that passed everyone, each with a known chance of 0.8."""
+    rng = np.random.default_rng(3)
+    x = rng.normal(size=n).round(2)
+    y = (rng.random(n) < expit(1.5 * x)) * 1.0
+    return pd.DataFrame({"x": x, "a": np.arange(n) % 2, "s": 1, "y": y, "chance": 0.8})
+
+
+def one_stage_program(log, features=("x",), **options):
+    settings = {"max_rates": [0.7], "min_rate": 0.5, "propensities": ["chance"]} | options
+    columns = {"features": [list(features)], "passed": ["s"], "group": "a", "outcome": "y"}
+    return ipwmfs.build_program(log, **columns, **settings)
+
+
+def two_marks(n, seed=0):
+    """Two stages, each of which passed people by one noisy mark of their talent."""
+    rng = np.random.default_rng(seed)
+    talent, a = rng.normal(0, 2, n), rng.integers(0, 2, n)
+    x1, x2 = talent + rng.normal(0, 1, n), talent + rng.normal(0, 1, n)
+    s1 = rng.random(n) < expit(x1)
+    s2 = s1 & (rng.random(n) < expit(x2))
+    log = pd.DataFrame({"x1": x1, "x2": x2, "a": a, "s1": s1 * 1, "s2": s2 * 1, "y": talent > 1})
+    return log.assign(x2=log.x2.where(s1), y=(log.y * 1).where(s2))
+
+
+def two_stage_program(log, **options):
+    columns = {"features": [["x1"], ["x2"]], "passed": ["s1", "s2"], "group": "a", "outcome": "y"}
+    return ipwmfs.build_program(
+        log, **columns | {"max_rates": [0.7, 0.35], "min_rate": 0.2} | options
+    )

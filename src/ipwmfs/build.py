@@ -1,19 +1,16 @@
-"""From a table of applicants to the program, for numeric features and equal opportunity."""
+"""From a table of applicants to the program: read the log, weight it, and assemble the arrays."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
+from . import checks
+from .checks import UndefinedGapError as UndefinedGapError  # callers catch it under this name
 from .program import Program, Scaling, assemble
-from .weights import WEIGHTINGS, fit_propensity, inverse_weights, stage_weights
-
-_TOOLKIT = "The fairfunnel toolkit also reads categories, blanks and missing outcomes."
-
-
-class UndefinedGapError(ValueError):
-    """A group has no qualified completer, so it has no true positive rate."""
+from .weights import fit_propensity, inverse_weights, stage_weights
 
 
 def build_program(
@@ -29,101 +26,103 @@ def build_program(
     weighting: str = "paper",
     propensities: Sequence[str] | None = None,
     estimator: str = "hajek",
+    fairness: str = "equal_opportunity",
+    propensity_features: Sequence[Sequence[str]] | None = None,
 ) -> Program:
     """The sample problem, equation 1.10, for one log.
 
     Args:
-        log: One row of numbers for each applicant, blank beyond the stage that they reached.
-        features: For each stage, the columns that it reveals.
+        log: One row for each applicant, the rejected too, blank beyond the stage that they reached.
+        features: For each stage, the columns of numbers that it reveals.
         passed: For each stage, the column that is 1 for those who passed it and 0 for the rest.
         group: The column of the protected group. Rules see it only if it is also a feature.
         outcome: The column that is 1 for a qualified completer and 0 for the other completers.
         max_rates: For each stage, the largest share of all applicants who may pass it.
         min_rate: The smallest share of all applicants who must pass the last stage.
-        tolerance: η, the largest equal-opportunity gap. 1 sets no limit.
+        tolerance: η, the largest gap between two groups. 1 sets no limit.
         weighting: ``"paper"`` as the theorem prints it, ``"stagewise"``, or ``"none"`` (No-IPW).
         propensities: For each stage, a column of known chances. None fits logistic regressions.
         estimator: ``"hajek"`` divides each rate by the total weight, as the paper does.
             ``"horvitz-thompson"`` divides it by the number of applicants.
+        fairness: ``"equal_opportunity"`` compares the share selected among each group's qualified
+            applicants, and ``"demographic_parity"`` among all of its applicants.
+        propensity_features: For each stage, the columns that its propensity model adds to those
+            of the earlier stages and the group. None uses the rules' ``features``.
     """
-    lengths = {len(each) for each in (features, passed, max_rates, propensities or passed)}
-    if lengths != {len(passed) or 1} or any(isinstance(names, str) for names in features):
-        raise ValueError(
-            "features, passed, max_rates and propensities need one entry for each stage, "
-            'such as features=[["x1"], ["x2"]].'
-        )
-    if weighting not in WEIGHTINGS:
-        raise ValueError(f"weighting must be one of {WEIGHTINGS}, not {weighting!r}.")
-    totals = {"hajek": None, "horvitz-thompson": len(log)}
-    if estimator not in totals:
-        raise ValueError(f"estimator must be one of {tuple(totals)}, not {estimator!r}.")
-    if (estimator, weighting) == ("horvitz-thompson", "none"):
-        raise ValueError('The Horvitz–Thompson estimator needs weights, but weighting is "none".')
-    limits = _limits(max_rates, min_rate, tolerance)
+    known = [] if propensities is None else list(propensities)
+    if known and propensity_features is not None:
+        raise ValueError("Known propensities need no model, so they need no propensity_features.")
+    checks.check_stages(
+        passed,
+        max_rates,
+        features=features,
+        propensities=known or None,
+        propensity_features=propensity_features,
+    )
+    checks.check_method(weighting, estimator, fairness, stages=len(passed))
+    checks.check_limits(max_rates, min_rate, tolerance)
+    modelled = [] if propensity_features is None else propensity_features
+    for columns in (features, modelled):
+        checks.check_leaks(columns, passed, outcome)
 
-    reached = [np.ones(len(log), dtype=bool)]  # each stage, and then the end
-    for name in passed:
-        reached.append(_is_one(log, name, reached[-1]))
-        if (numbers(log, name)[~reached[-2]] == 1).any():
-            raise ValueError(f"Column {name!r} passes someone whom an earlier stage rejected.")
-    if not reached[-1].any():
-        raise ValueError("The log has no completers: nobody passed every stage.")
-    qualified = _is_one(log, outcome, reached[-1])
-    labels, groups = np.unique(_known(log, group, reached[0]), return_inverse=True)
-    if tolerance < 1 and len(set(groups[qualified])) < max(2, len(labels)):
-        raise UndefinedGapError(
-            f"A gap needs two or more groups in column {group!r}, each with a qualified completer."
-        )
+    # Sorted by all that is read of them, so that the order of the rows changes no result.
+    groups = checks.read_groups(log, group)
+    names = [*chain(*features, *modelled), *passed, outcome, *known]
+    positions = np.lexsort([groups, *(checks.numbers(log, name) for name in reversed(names))])
+    log, groups = log.iloc[positions], groups[positions]
+
+    reached = checks.read_reached(log, passed)  # stage and then the end, applicant
+    qualified = checks.read_flag(log, outcome, reached[-1])
     values, scaling, widths = _features(log, features, reached)
 
     propensity = np.ones((len(passed), len(log)))
-    # Two groups need one flag, and more need one each.
-    flags = np.eye(len(labels))[groups, int(len(labels) == 2) :]
-    for t, (rows, passes) in enumerate(pairwise(reached)):
-        if propensities:
-            propensity[t] = _chances(log, propensities[t], passes)
-        elif weighting != "none":
-            known = np.hstack([values[:, : widths[t]], flags])
-            propensity[t, rows] = fit_propensity(known[rows], passes[rows])
-    beta = stage_weights(inverse_weights(propensity, np.array(reached[1:])), weighting)
-    return assemble(
+    if known:
+        for t, name in enumerate(known):
+            propensity[t] = checks.read_chances(log, name, reached[t], reached[t + 1])
+    elif weighting != "none":
+        seen = _features(log, modelled, reached) if len(modelled) else (values, scaling, widths)
+        propensity = _fit_propensities(seen[0], seen[2], groups, reached)
+    by_count = estimator == "horvitz-thompson"
+    counts_rejected = by_count or (weighting == "stagewise" and len(passed) > 1)
+    if counts_rejected if known else weighting != "none":
+        checks.check_rejected_are_kept(passed, reached, propensity if known else None)
+    beta = stage_weights(inverse_weights(propensity, reached[1:]), weighting)
+
+    if fairness == "equal_opportunity":
+        checks.check_groups(group, groups, qualified, "qualified completer", tolerance)
+        fairness_weight = np.tile(beta[-1] * qualified, (len(passed), 1))
+    else:
+        checks.check_groups(group, groups, reached[-1], "completer", tolerance)
+        fairness_weight = beta
+    *earlier_rates, last_rate = max_rates
+    limits = [(0, rate, 1, 1) for rate in earlier_rates] + [(min_rate, last_rate, 1, tolerance)]
+    program = assemble(
         values,
         scaling,
         widths,
         beta,
         qualified,
         subgroup=groups,
-        fairness_weight=np.tile(beta[-1] * qualified, (len(passed), 1)),
-        grid=(1, len(labels)),
-        limits=limits,
-        total=totals[estimator],
+        fairness_weight=fairness_weight,
+        grid=(1, groups.max() + 1),
+        limits=np.array(limits, dtype=float),
+        total=len(log) if by_count else None,
     )
-
-
-def _limits(max_rates: Sequence[float], min_rate: float, tolerance: float) -> np.ndarray:
-    if not all(0 < min_rate <= rate <= 1 for rate in max_rates):
-        raise ValueError(
-            f"The rates must keep 0 < min_rate ≤ each of max_rates ≤ 1, but min_rate is {min_rate} "
-            f"and max_rates are {list(max_rates)}."
-        )
-    if not 0 <= tolerance <= 1:
-        raise ValueError(f"tolerance must be from 0 to 1, not {tolerance}.")
-    earlier = [(0, rate, 1, 1) for rate in max_rates[:-1]]
-    return np.array([*earlier, (min_rate, max_rates[-1], 1, tolerance)], dtype=float)
+    return replace(program, order=positions[program.order])
 
 
 def _features(
-    log: pd.DataFrame, features: Sequence[Sequence[str]], reached: list[np.ndarray]
+    log: pd.DataFrame, features: Sequence[Sequence[str]], reached: np.ndarray
 ) -> tuple[np.ndarray, Scaling, np.ndarray]:
-    """The features that vary, how to standardise them, and how many each stage can see."""
+    """Give the features that vary, how to standardise them, and how many each stage can see."""
     names, columns, centres, scales, widths = [], [], [], [], []
-    for revealed, rows in zip(features, reached, strict=False):
+    for revealed, present in zip(features, reached, strict=False):
         for name in revealed:
-            column = _known(log, name, rows)
-            seen = np.sort(column[rows])  # so that the sums do not depend on the order of rows
-            if seen[0] < seen[-1] and name not in names:
+            column = None if name in names else checks.read_feature(log, name, present)
+            if column is not None:
+                seen = np.sort(column[present])
                 names.append(name)
-                columns.append(np.where(rows, column, seen.mean()))
+                columns.append(np.where(present, column, seen.mean()))
                 centres.append(seen.mean())
                 # A rare flag, divided by its deviation, would be an outlier and inflate M.
                 scales.append(0.5 if np.isin(seen, (0, 1)).all() else seen.std())
@@ -132,31 +131,14 @@ def _features(
     return values, Scaling(names, np.array(centres), np.array(scales)), np.array(widths)
 
 
-def numbers(table: pd.DataFrame, name: str) -> np.ndarray:
-    if list(table.columns).count(name) != 1:
-        raise ValueError(f"The table needs one column {name!r}, and has {list(table.columns)}.")
-    try:
-        return table[name].to_numpy(dtype=float, na_value=np.nan)
-    except (TypeError, ValueError):
-        raise ValueError(f"Column {name!r} is not numeric. {_TOOLKIT}") from None
-
-
-def _known(log: pd.DataFrame, name: str, rows: np.ndarray) -> np.ndarray:
-    column = numbers(log, name)
-    if not np.isfinite(column[rows]).all():
-        raise ValueError(f"Column {name!r} lacks a number for someone who got that far. {_TOOLKIT}")
-    return column
-
-
-def _is_one(log: pd.DataFrame, name: str, rows: np.ndarray) -> np.ndarray:
-    column = _known(log, name, rows)
-    if not np.isin(column[rows], (0, 1)).all():
-        raise ValueError(f"Column {name!r} must hold only 0 and 1.")
-    return rows & (column == 1)
-
-
-def _chances(log: pd.DataFrame, name: str, rows: np.ndarray) -> np.ndarray:
-    column = _known(log, name, rows)
-    if not ((column > 0) & (column <= 1))[rows].all():
-        raise ValueError(f"Column {name!r} must be above 0 and at most 1 for those who passed.")
-    return column
+def _fit_propensities(
+    values: np.ndarray, widths: np.ndarray, groups: np.ndarray, reached: np.ndarray
+) -> np.ndarray:
+    """Fit each stage's chance of passing, from the features so far and the group."""
+    count = groups.max() + 1
+    flags = np.eye(count)[groups, int(count == 2) :]  # two groups need one, and more need one each
+    propensity = np.ones((len(widths), len(groups)))
+    for t, width in enumerate(widths):
+        known = np.hstack([values[:, :width], flags])
+        propensity[t, reached[t]] = fit_propensity(known[reached[t]], reached[t + 1, reached[t]])
+    return propensity

@@ -1,6 +1,5 @@
 """What a solve returns: linear rules in the log's own units, which decide on new applicants."""
 
-import warnings
 from dataclasses import dataclass
 from textwrap import wrap
 from typing import NamedTuple
@@ -8,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .build import numbers
-from .program import Program
+from .checks import numbers, warn
+from .program import SLACK, Program
 
 
 class Answer(NamedTuple):
@@ -45,7 +44,8 @@ class Rules:
     """One rule for each of the ``stages``, with its ``weights`` and its ``offset``.
 
     ``precision``, ``gap`` and ``rates`` are recounted on the weighted log. ``proven`` says that
-    the solver proved them optimal, and ``stopped`` that a limit ended its search.
+    the solver proved them optimal, and ``stopped`` that a limit ended its search. No rules can be
+    more precise on the log than the ``bound``.
     """
 
     stages: list[Rule]
@@ -55,14 +55,19 @@ class Rules:
     proven: bool
     stopped: bool
     digits: int = 4  # to print, so that the printed rules decide alike on the log
+    bound: float = 1.0
 
-    def predict(self, applicants: pd.DataFrame) -> np.ndarray:
-        """1 for an applicant whose score is above 0 at every stage, else 0."""
+    def decisions(self, applicants: pd.DataFrame) -> np.ndarray:
+        """A row of Booleans for each rule, which are true where its own score is above 0."""
         scores = np.array([rule.scores(applicants) for rule in self.stages])
         selected, rejected = (scores > 0).all(axis=0), (scores <= 0).any(axis=0)
         if undecided := np.count_nonzero(~selected & ~rejected):
-            warnings.warn(f"A blank feature leaves {undecided} undecided, at 0.", stacklevel=2)
-        return selected.astype(int)
+            warn(f"A blank feature leaves {undecided} undecided, at 0.")
+        return scores > 0
+
+    def predict(self, applicants: pd.DataFrame) -> np.ndarray:
+        """1 for an applicant whose score is above 0 at every stage, else 0."""
+        return self.decisions(applicants).all(axis=0).astype(int)
 
     def __str__(self) -> str:
         lines = []
@@ -75,13 +80,9 @@ class Rules:
 
 def recount(program: Program, answer: Answer) -> Rules:
     """Check a solver's rules against equation 1.10, and restate them in the log's units."""
-    rules, proven, _, stopped = answer
-    if rules is None and proven:
-        message = "The program is infeasible: no rules meet its limits with a precision above 0."
-        raise NoSolutionError(message, proven=True)
+    rules, proven, stopped = answer.rules, bool(answer.proven), bool(answer.stopped)
     if rules is None:
-        cause = "stopped before it found any rules" if stopped else "found no rules"
-        raise NoSolutionError(f"The solver {cause}, but some may exist.", stopped=stopped)
+        raise NoSolutionError(_why_no_rules(program, answer), proven, stopped)
     decisions = program.decisions(rules)
     if not program.allows(decisions):  # a solver's tolerances can let this through
         raise NoSolutionError("The solver's rules break a limit on a recount.", stopped=stopped)
@@ -95,7 +96,41 @@ def recount(program: Program, answer: Answer) -> Rules:
         digits = max(digits, _digits_needed(stages[-1], values, decisions[t]))
     rates = [program.rate(t, selected) for t, selected in enumerate(decisions)]
     gap = float(np.ptp(program.shares(-1, decisions[-1]), axis=1).max())
-    return Rules(stages, program.precision(decisions[-1]), gap, rates, proven, stopped, digits)
+    precision = program.precision(decisions[-1])
+    bound = precision if proven else max(precision, float(answer.bound))
+    _warn_of_weak_rules(program, decisions[-1])
+    return Rules(stages, precision, gap, rates, proven, stopped, digits, bound)
+
+
+def _why_no_rules(program: Program, answer: Answer) -> str:
+    if answer.stopped:
+        return "The solver stopped before it found any rules, but some may exist."
+    message = "The solver found no rules, but some may exist."
+    if answer.proven:
+        message = "The program is infeasible: no rules meet its limits with a precision above 0."
+    weight = program.weight[-1, : program.rows[-1]]
+    lowest, highest = program.limits[-1, :2]
+    if weight.max() > max(highest - lowest, 2 * np.median(weight)):
+        message += (
+            f" The applicant at position {program.order[weight.argmax()]} of the log has a weight "
+            f"of {weight.max():.0%}, which is more than the room between the last stage's rates."
+        )
+    return message
+
+
+def _warn_of_weak_rules(program: Program, selected: np.ndarray) -> None:
+    weight = program.weight[-1, : len(selected)] * selected
+    if weight.max() > weight.sum() / 2:
+        warn(
+            f"The applicant at position {program.order[weight.argmax()]} of the log carries "
+            f"{weight.max() / weight.sum():.0%} of the selected weight, so the rules' precision "
+            "says little about new applicants."
+        )
+    precision, lottery = program.precision(selected), program.precision(np.ones_like(selected))
+    if precision < lottery - SLACK:
+        warn(
+            f"The rules' precision on the log, {precision:.3f}, is below a lottery's {lottery:.3f}."
+        )
 
 
 def _printed(rule: Rule, digits: int) -> list[str]:

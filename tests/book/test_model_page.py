@@ -40,8 +40,8 @@ def test_its_figures_are_those_of_ipwmfs():
     program = program_of()
     completers = LOG.iloc[program.order]
     good_cv, good_interview = (completers[name].to_numpy() == 1 for name in ("x1", "x2"))
-    assert completers.index.tolist() == [1, 2, 3, 5, 6]
-    assert program.weight[1] == pytest.approx([0.1, 0.1, 0.2, 0.2, 0.4])
+    weights = dict(zip(completers.index, program.weight[1], strict=True))
+    assert weights == pytest.approx({1: 0.1, 2: 0.1, 3: 0.2, 5: 0.2, 6: 0.4})
     assert program.rate(0, good_cv) == pytest.approx(3 / 7)
     assert (program.rate(1, good_cv), program.precision(good_cv)) == pytest.approx((0.4, 0.5))
     assert program.shares(1, good_cv)[0] == pytest.approx([1 / 3, 1])

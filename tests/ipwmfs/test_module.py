@@ -1,4 +1,3 @@
-import doctest
 import inspect
 import re
 import shutil
@@ -79,8 +78,11 @@ def test_the_toolkit_builds_the_same_program_from_a_log(groups, weighting):
     funnel = replace(funnel, stages=stages)
     ours = build(log, funnel, weighting=weighting)
     toolkits = program_of(paper(funnel, weighting=weighting), log)
-    for name in ("x", "rows", "widths", "weight", "good", "share", "present", "limits", "order"):
+    for name in ("rows", "widths", "present", "limits"):
         np.testing.assert_allclose(getattr(ours, name), getattr(toolkits, name), atol=1e-7)
+    for name in ("x", "weight", "good", "share", "order"):  # which each sorts in its own way
+        one, other = (getattr(each, name)[..., each.order.argsort()] for each in (ours, toolkits))
+        np.testing.assert_allclose(one, other, atol=1e-7)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -113,7 +115,8 @@ def test_nobody_on_the_boundary_counts_as_selected():
     [
         (TEN.drop(columns="x"), {}, "needs one column 'x'"),
         (TEN.assign(x="high"), {}, "'x' is not numeric.*toolkit"),
-        (TEN.assign(a=["F", "M"] * 5), {}, "'a' is not numeric"),
+        (TEN.assign(a=["F", None] * 5), {}, "'a' lacks a group"),
+        (TEN.assign(a=["F", " "] * 5), {}, "'a' lacks a group"),
         (TEN.assign(x=TEN.x.where(TEN.x > 0)), {}, "'x' lacks a number.*toolkit"),
         (TEN.assign(x=np.inf), {}, "'x' lacks a number"),
         (TEN.assign(y=np.nan), {}, "'y' lacks a number"),
@@ -129,6 +132,9 @@ def test_nobody_on_the_boundary_counts_as_selected():
         (TEN, {"features": ["x"]}, "one entry for each stage"),
         (TEN, {"max_rates": [0.7, 0.35]}, "one entry for each stage"),
         (TEN, {"weighting": "ipw"}, "weighting must be"),
+        (TEN, {"fairness": "parity"}, "fairness must be"),
+        (TEN, {"propensity_features": ["x"]}, "propensity_features needs one entry"),
+        (TEN, {"propensities": ["s"], "propensity_features": [["x"]]}, "need no model"),
         (TEN, {"estimator": "N"}, "estimator must be"),
         (TEN, {"estimator": "horvitz-thompson", "weighting": "none"}, "needs weights"),
         (
@@ -214,9 +220,12 @@ def test_a_function_cites_its_equation_by_the_books_number(function, label):
     assert re.search(rf"quation 1\.{labels.index(label) + 1}\b", inspect.getdoc(function))
 
 
-def test_the_references_example_runs_as_printed():
-    page = ROOT / "book" / "ipwmfs.md"
-    examples = re.findall(r"```pycon\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
-    test = doctest.DocTestParser().get_doctest("\n".join(examples), {}, page.name, None, 0)
-    failed, tried = doctest.DocTestRunner().run(test)
-    assert tried > 5 and not failed
+def test_the_references_examples_print_what_the_page_shows(capsys):
+    page = (ROOT / "book" / "ipwmfs.md").read_text(encoding="utf-8")
+    examples, names = re.findall(r"```python\n(.*?)```\s+```text\n(.*?)```", page, re.DOTALL), {}
+    assert len(examples) == page.count("```python") > 0
+    for code, shown in examples:
+        exec(code, names)
+        assert capsys.readouterr().out == shown
+    before, after = (names[name].stages[1].weights for name in ("rules", "balanced"))
+    assert before["x2"] / before["x1"] < 0.5 - 1e-6 < after["x2"] / after["x1"]

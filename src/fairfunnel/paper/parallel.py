@@ -7,6 +7,8 @@ from typing import TypeVar
 
 from joblib import Parallel, delayed
 
+from ipwmfs.checks import DataWarning
+
 from ..errors import FunnelWarning
 from ..numerics import one_thread
 from ..progress import bar
@@ -22,7 +24,7 @@ def run_all(
     workers: int = -1,
 ) -> list[Result]:
     """The results in the order of the tasks. `scheduler` is the address of a Dask scheduler."""
-    run = partial(_quietly, function)
+    run = partial(quietly, function)
     with bar("Trials", len(tasks)) as advance:
         if scheduler:
             return _on_dask(run, tasks, scheduler, advance)
@@ -33,9 +35,10 @@ def run_all(
         return results
 
 
-def _quietly(function: Callable[[Task], Result], task: Task) -> Result:
-    # Small simulated logs often deserve a warning, and a study reports them in the aggregate.
+def quietly(function: Callable[[Task], Result], task: Task) -> Result:
+    """Run one task on one thread, without the warnings that small simulated logs often deserve."""
     with one_thread(), warnings.catch_warnings(action="ignore", category=FunnelWarning):
+        warnings.simplefilter("ignore", DataWarning)
         return function(task)
 
 
