@@ -1,73 +1,104 @@
 """The paper's theorem, a mixed binary conic program, in MOSEK Fusion."""
 
 from dataclasses import replace
+from hashlib import sha256
 
 import mosek.fusion.pythonic  # noqa: F401 (gives expressions their operators)
 import numpy as np
-from mosek.fusion import Domain, Expr, Model, ObjectiveSense
+from mosek.fusion import Domain, Expr, Matrix, Model, ObjectiveSense, Variable
 
+from .inequalities import add_valid_inequalities
 from .program import Program, ordered_pairs
 
-TOLERANCE = 1e-7  # how far solvers may leave a binary from 0 or 1, and a row from its bound
-_EPSILON_OVER_M = 1e-5  # far above TOLERANCE, or an almost-zero binary could open a big-M row
+TOLERANCE = 1e-7  # how far solvers may leave a binary from 0 or 1, and a constraint from its bound
+_EPSILON_OVER_M = 1e-5  # far above TOLERANCE, or an almost-zero binary could open a big-M
 
 
 def theorem(program: Program, eps: float, M: float, b_max: float) -> Model:
     """Minimise f, the inverse of the precision. Equation 1.14."""
-    model = Model("ipwmfs")
-    row, binary = model.constraint, Domain.binary()
-
+    model = Model(model_name(program))
     f = model.variable("f", 1, Domain.greaterThan(1.0))
     model.objective("inverse_precision", ObjectiveSense.Minimize, f)
 
-    p_before = None
     for t, (lowest, highest, ratio, eta) in enumerate(program.limits, 1):
-        n = int(program.rows[t - 1])
-        x = np.column_stack([program.features(t - 1), np.ones(n)])
+        x = program.features(t - 1)  # applicant, feature
+        n, width = x.shape
         beta = program.weight[t - 1, :n]
+        total = beta.sum().round(8)  # 1, unless the rates divide by N
 
         # The rule (W, b), who is selected (g), and who is not (p).
-        box = np.append(np.ones(x.shape[1] - 1), b_max)
-        Wb = model.variable(f"Wb{t}", len(box), Domain.inRange(-box, box))
-        g = model.variable(f"g{t}", n, binary)
-        p = model.variable(f"p{t}", n, binary)
-        s = x @ Wb
+        box = np.append(np.ones(width), b_max)
+        Wb = model.variable(f"Wb{t}", width + 1, Domain.inRange(-box, box))
+        g = model.variable(f"g{t}", n, Domain.binary())
+        p = model.variable(f"p{t}", n, Domain.binary())
+        s = np.column_stack([x, np.ones(n)]) @ Wb
 
         # −M(1 − g) ≤ s ≤ Mg, and ε − s ≤ Mp. Equation 1.12.
-        row(f"big_m_g{t}", s - M * g, Domain.inRange(-M, 0.0))
-        row(f"big_m_p{t}", s + M * p >= eps)
-        # Our own row. It forbids scores in (0, ε), and selecting one of 0.
-        row(f"off_boundary{t}", g + p <= 1)
+        model.constraint(f"big_m_g{t}", s - M * g, Domain.inRange(-M, 0.0))
+        model.constraint(f"big_m_p{t}", s + M * p >= eps)
+        # Our addition forbids scores in (0, ε), and selecting a score of 0.
+        model.constraint(f"off_boundary{t}", g + p <= 1)
 
-        total = beta.sum().round(8)  # 1, unless the rates divide by N
-        row(f"max_rate{t}", g.T @ beta <= highest)
-        row(f"min_rate{t}", p.T @ beta <= total - lowest)
+        model.constraint(f"max_rate{t}", g.T @ beta <= highest)
+        model.constraint(f"min_rate{t}", p.T @ beta <= total - lowest)
 
-        if p_before is not None:
-            row(f"nesting{t}", g + p_before[:n] <= 1)
-        p_before = p
+        if t > 1:
+            p_before = model.getVariable(f"p{t - 1}")[:n]
+            model.constraint(f"nesting{t}", g + p_before <= 1)
 
-        # R_a(g) + R_b(p) − 1 ≤ η, for every two groups a and b.
-        present = program.present[t - 1]
-        if pairs := ordered_pairs(present):
-            member = program.subgroup[:n] == np.c_[: present.size]
-            R = member * program.share[t - 1, :n]
-            a, b = np.array(pairs, dtype=np.int32).T.copy()
-            gap = ratio * (R @ g).pick(a) + (R @ p).pick(b)
-            row(f"fairness{t}", gap <= 1 + eta)
+        if pairs := ordered_pairs(program.present[t - 1]):
+            a, b = map(list, zip(*pairs, strict=True))
+            Rg = _group_means(model, f"Rg{t}", g, program, t - 1)
+            Rp = _group_means(model, f"Rp{t}", p, program, t - 1)
+            model.constraint(f"fairness{t}", ratio * Rg[a] + Rp[b] - 1 <= eta)
 
-    # Σ βg² ≤ f Σ βgy. Fusion's cone is |z|² ≤ 2uv, hence the half.
+    # Σ βg² ≤ f Σ βyg. Fusion's cone is |z|² ≤ 2uv, hence the half.
     qualified = g.T @ program.good[:n]
-    z = Expr.mulElm(np.sqrt(beta), g)
-    row("precision", Expr.vstack(f, qualified / 2, z), Domain.inRotatedQCone())
+    cone = Expr.vstack(f, qualified / 2, Expr.mulElm(np.sqrt(beta), g))
+    model.constraint("precision", cone, Domain.inRotatedQCone())
     return model
 
 
-def conic_model(program: Program) -> Model:
-    """Equation 1.14 as a ``mosek.fusion.Model``. Building it needs no licence."""
-    # Rounded far below ε and TOLERANCE, as a solver's choice among ties can hang on the last bits.
+def _group_means(model: Model, name: str, v: Variable, program: Program, t: int) -> Variable:
+    """Add R_a(v), the weighted mean of v in each group a. Equation 1.9.
+
+    They are variables, so that each of the many pairs of groups needs only two terms.
+    """
+    groups, n = program.present[t].size, int(program.rows[t])
+    members = np.flatnonzero(program.share[t, :n])
+    averaging = Matrix.sparse(
+        groups, n, program.subgroup[members].tolist(), members.tolist(), program.share[t, members]
+    )
+    means = model.variable(name, groups)
+    model.constraint(f"{name}_definition", means - averaging @ v, Domain.equalsTo(0.0))
+    return means
+
+
+def conic_model(program: Program, strengthen: bool = False) -> Model:
+    """Equation 1.14 as a ``mosek.fusion.Model``. Building it needs no licence.
+
+    Args:
+        program: What ``build_program`` returned.
+        strengthen: Whether to add valid inequalities, which remove no policy and shorten a solve.
+            They stay valid if you add constraints, but not if you remove or loosen one.
+    """
+    model = theorem(rounded(program), *constants(program))
+    if strengthen:
+        add_valid_inequalities(model, rounded(program))
+    return model
+
+
+def rounded(program: Program) -> Program:
+    """Drop digits far below ε and TOLERANCE, as a solver's choice among ties can hang on them."""
     weights = {name: getattr(program, name).round(10) for name in ("weight", "good", "share")}
-    return theorem(replace(program, x=program.x.round(7), **weights), *constants(program))
+    return replace(program, x=program.x.round(7), **weights)
+
+
+def model_name(program: Program) -> str:
+    """Name a model after its program's numbers, so that `solve` can tell whether the two match."""
+    kept = rounded(program)
+    arrays = kept.x, kept.weight, kept.good, kept.subgroup, kept.share, kept.limits
+    return f"ipwmfs_{sha256(b''.join(array.tobytes() for array in arrays)).hexdigest()[:12]}"
 
 
 def constants(program: Program) -> tuple[float, float, float]:
@@ -76,17 +107,23 @@ def constants(program: Program) -> tuple[float, float, float]:
     return _EPSILON_OVER_M * 2 * b_max, 2 * b_max, b_max
 
 
+def finer_than_margin(program: Program) -> list[str]:
+    """Name the features that have two values with no room for the margin ε between them."""
+    eps = constants(program)[0]
+    names = [
+        name
+        for t in range(len(program.rows))
+        for name, values in zip(program.scaling.names, program.features(t).T, strict=False)
+        if (np.diff(np.unique(values)) <= eps).any()
+    ]
+    return list(dict.fromkeys(names))
+
+
 def proof_counts(program: Program, rules: list[np.ndarray] | None) -> bool:
     """Whether we count a proof for equation 1.14 as one for equation 1.10, which has no margin.
 
-    We do if the rules are perfect, or if ε can cut between any two values of a feature. With
+    We do if the rules are perfect, or if ε fits between any two values of a feature. With
     several features, a better rule might still squeeze between applicants who are nearly in line.
     """
-    if rules and program.precision(program.decisions(rules)[-1]) == 1:
-        return True
-    steps = [
-        np.diff(np.unique(values)).min(initial=np.inf)
-        for t in range(len(program.rows))
-        for values in program.features(t).T
-    ]
-    return constants(program)[0] < min(steps, default=np.inf)
+    perfect = bool(rules) and program.precision(program.decisions(rules or [])[-1]) == 1
+    return perfect or not finer_than_margin(program)

@@ -31,6 +31,9 @@ def violation(program: Program, rules: Sequence[np.ndarray]) -> float:
         point[columns[f"Wb{t}"]] = rule
         point[columns[f"g{t}"]] = score > 0
         point[columns[f"p{t}"]] = score <= 0
+        for name, marked in ((f"Rg{t}", score > 0), (f"Rp{t}", score <= 0)):
+            if name in columns:
+                point[columns[name]] = np.nan_to_num(program.shares(t - 1, marked)).ravel()
     rows, (u, v, *z) = task.rows @ point, task.cone @ point
     breaches = [
         task.bounds[0] - point,
