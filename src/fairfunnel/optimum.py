@@ -50,15 +50,15 @@ def _solve(program: Program, solver: str, effort: float, seed: int, clock: Clock
 
         return native.solve(program, clock, effort, seed)
     require_mosek(f'solver="{solver}"')
-    from ipwmfs.conic import conic_model, proof_counts
-    from ipwmfs.solvers import optimise, read_answer
+    from ipwmfs.conic import proof_counts
+    from ipwmfs.solvers import build_and_optimise, read_answer
 
     parameters = {
         "scip": {"randomization/randomseedshift": seed % 2**31},
         "mosek": {"mioSeed": seed % 2**31, "numThreads": 0},  # 0 takes every core
     }
-    with conic_model(program) as model, bar(solver.upper(), None) as advance:
-        result = optimise(model, solver, clock.remaining, parameters[solver], advance)
+    with bar(solver.upper(), None) as advance:
+        result = build_and_optimise(program, solver, clock.remaining, parameters[solver], advance)
     clock.cut_short = not result.finished and not clock.remaining
     answer = read_answer(program, result)
     if not proof_counts(program, answer.rules):

@@ -8,14 +8,14 @@ from importlib import import_module
 from typing import Any
 
 from .build import build_program
-from .rules import NoSolutionError
+from .rules import NoSolutionError, Rules
 
-__all__ = ["NoSolutionError", "build_program", "conic_model", "solve"]
+__all__ = ["NoSolutionError", "Rules", "build_program", "conic_model", "solve", "solve_model"]
 
 
 def __getattr__(name: str) -> Any:
-    # These two need MOSEK, which has no wheel on some platforms. The rest works without it.
-    modules = {"conic_model": ".conic", "solve": ".solvers"}
+    # These need MOSEK, which has no wheel on some platforms. The rest works without it.
+    modules = {"conic_model": ".conic", "solve": ".solvers", "solve_model": ".solvers"}
     if name not in modules:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(modules[name], __name__), name)

@@ -1,30 +1,22 @@
-"""Hand a Fusion model to MOSEK, which needs a licence, or row by row to SCIP, which does not."""
+"""Solve a program, or a hand-built Fusion model, and read the result."""
 
-import re
+import math
+import time
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import nullcontext
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from mosek.fusion import AccSolutionStatus, Model, OptimizeError, ProblemStatus, SolutionStatus
+from mosek.fusion import Model
 
-from .conic import TOLERANCE, conic_model, constants, proof_counts
+from .bridges import LicenceError as LicenceError  # callers catch it under this name
+from .bridges import Result, with_mosek, with_scip
+from .checks import warn
+from .conic import conic_model, constants, finer_than_margin, model_name, proof_counts, rounded
+from .inequalities import add_valid_inequalities
 from .program import Program
-from .rules import Answer, Rules, recount
-from .translation import read_task, to_scip, variable_columns
-
-
-class LicenceError(RuntimeError):
-    """MOSEK would not solve under the licence that it has, or has none."""
-
-
-class Result(NamedTuple):
-    """How a solver left a Fusion model."""
-
-    values: dict[str, np.ndarray] | None  # of each named variable, at the best point found
-    finished: bool  # so that the point is optimal or, without one, the model is infeasible
-    bound: float  # below the objective
+from .rules import Answer, NoSolutionError, Rules, recount
+from .translation import minimises
 
 
 def solve(
@@ -34,33 +26,93 @@ def solve(
     *,
     model: Model | None = None,
     parameters: Mapping[str, Any] | None = None,
+    strengthen: bool = True,
 ) -> Rules:
     """The most precise rules that a solver finds for equation 1.14.
 
     Args:
         program: What ``build_program`` returned.
         solver: ``"scip"``, or ``"mosek"`` with a licence.
-        time_limit: Seconds after which the best rules so far are returned.
-        model: The program's ``conic_model``, if you have changed it.
+        time_limit: Seconds, building the model included, after which the best rules so far are
+            returned.
+        model: The program's ``conic_model``, if you have changed it. It is solved as it stands.
         parameters: The solver's own settings, by its names for them.
+        strengthen: Whether to add valid inequalities, where there is no ``model``.
 
     Raises:
         NoSolutionError: No rules exist, or the solver found none.
     """
-    with nullcontext(model) if model is not None else conic_model(program) as fusion:
-        result = optimise(fusion, solver, time_limit, parameters)
-    return recount(program, read_answer(program, result))
+    if model is not None:
+        return _solve_changed_model(program, model, solver, time_limit, parameters)
+    result = build_and_optimise(program, solver, time_limit, parameters, strengthen=strengthen)
+    return _recount(program, read_answer(program, result))
 
 
-def read_answer(program: Program, result: Result) -> Answer:
-    rules = None
-    if result.values is not None:
-        rules = [result.values[f"Wb{t + 1}"].copy() for t in range(len(program.rows))]
-        for rule in rules:  # each score is at most 0 or at least ε, so cut midway
-            rule[-1] -= constants(program)[0] / 2
-    exact = proof_counts(program, rules)
-    bound = 1 / max(1.0, result.bound) if exact else 1.0
-    return Answer(rules, result.finished and exact, bound, stopped=not result.finished)
+def _solve_changed_model(
+    program: Program,
+    model: Model,
+    solver: str,
+    time_limit: float | None,
+    parameters: Mapping[str, Any] | None,
+) -> Rules:
+    for t, width in enumerate(program.widths, 1):
+        if not model.hasVariable(f"Wb{t}") or model.getVariable(f"Wb{t}").getSize() != width + 1:
+            raise ValueError(
+                f"The model is not this program's: it needs {width + 1} values in Wb{t}."
+            )
+    name = model.getName() or ""
+    foreign = name.startswith("ipwmfs_") and name != model_name(program)
+    if foreign:
+        warn("The model was built from another program, so it proves nothing about this one.")
+    answer = read_answer(program, optimise(model, solver, time_limit, parameters))
+    rules = _recount(program, answer._replace(proven=False) if foreign else answer)
+    return rules if minimises(model, "f") and not foreign else replace(rules, bound=1.0)
+
+
+def _recount(program: Program, answer: Answer) -> Rules:
+    if answer.rules is None and not answer.stopped and (names := finer_than_margin(program)):
+        raise NoSolutionError(
+            f"The conic model has no solution, but rules may exist: its margin ε is wider than "
+            f"the step between two values of {', '.join(map(repr, names))}. Rounding the values, "
+            "or capping a far one, may settle it."
+        )
+    return recount(program, answer)
+
+
+def solve_model(
+    model: Model, solver: str = "scip", time_limit: float | None = None
+) -> dict[str, np.ndarray]:
+    """Solve a Fusion model of your own, and give each named variable's values at the optimum.
+
+    Raises:
+        NoSolutionError: The model has no optimum, or the solver was stopped before it proved one.
+    """
+    values, finished, _ = optimise(model, solver, time_limit)
+    if not finished:
+        message = (
+            "The solver was stopped before it finished. Use a smaller log, or allow more time."
+        )
+        raise NoSolutionError(message, stopped=True)
+    if values is None:
+        message = "The model has no solution. Loosen a limit, or draw another log."
+        raise NoSolutionError(message, proven=True)
+    return values
+
+
+def build_and_optimise(
+    program: Program,
+    solver: str,
+    time_limit: float | None,
+    parameters: Mapping[str, Any] | None,
+    tick: Callable[[], object] = lambda: None,
+    strengthen: bool = True,
+) -> Result:
+    """Build the program's model and solve it, both within the time limit."""
+    deadline = _deadline(time_limit)
+    with conic_model(program) as model:
+        if strengthen:
+            add_valid_inequalities(model, rounded(program), deadline)
+        return optimise(model, solver, max(0.0, deadline - time.perf_counter()), parameters, tick)
 
 
 def optimise(
@@ -70,75 +122,26 @@ def optimise(
     parameters: Mapping[str, Any] | None = None,
     tick: Callable[[], object] = lambda: None,
 ) -> Result:
-    """Solve a model that has one rotated cone. `tick` is called while the solver works."""
-    bridges = {"scip": _with_scip, "mosek": _with_mosek}
+    """Hand a model to a solver. `tick` is called while the solver works."""
+    bridges = {"scip": with_scip, "mosek": with_mosek}
     if solver not in bridges:
         raise ValueError(f'solver must be "scip" or "mosek", not {solver!r}.')
+    return bridges[solver](model, _deadline(time_limit), dict(parameters or {}), tick)
+
+
+def _deadline(time_limit: float | None) -> float:
     if time_limit is not None and not time_limit >= 0:
         raise ValueError(f"time_limit must be a number of seconds, not {time_limit}.")
-    seconds = 1e20 if time_limit is None else float(min(time_limit, 1e20))
-    return bridges[solver](model, seconds, dict(parameters or {}), tick)
+    return math.inf if time_limit is None else time.perf_counter() + time_limit
 
 
-def _with_mosek(model: Model, seconds: float, parameters: dict, tick: Callable) -> Result:
-    defaults = {
-        "mioTolAbsRelaxInt": TOLERANCE,
-        "mioTolFeas": TOLERANCE,
-        "mioTolRelGap": 0.0,  # by default "optimal" allows a small gap
-        "mioMaxTime": seconds,
-        "optimizerMaxTime": seconds,
-        "numThreads": 1,  # results repeat only with a fixed number
-        "cacheLicense": "off",  # or an idle process would keep its token
-    }
-    for name, value in (defaults | parameters).items():
-        model.setSolverParam(name, value)
-    try:
-        _run(model.solve, model.breakSolver, tick)
-    except OptimizeError as error:
-        if not re.search("licens|flexlm", str(error), re.IGNORECASE):
-            raise
-        raise LicenceError(
-            f"MOSEK could not get a licence. Its reason: {str(error).strip().rstrip('.')}. "
-            "Free academic licences are at https://www.mosek.com/products/academic-licenses/ and "
-            "trials at https://www.mosek.com/try/. "
-            'The native solver of fairfunnel and solver="scip" need none.'
-        ) from None
-    # A limit is no error to MOSEK: the status is then Feasible with a point, else not known.
-    status = model.getPrimalSolutionStatus()
-    if status not in (SolutionStatus.Optimal, SolutionStatus.Feasible):
-        return Result(None, model.getProblemStatus() == ProblemStatus.PrimalInfeasible, -np.inf)
-    model.acceptedSolutionStatus(AccSolutionStatus.Feasible)  # or level() insists on Optimal
-    values = {name: model.getVariable(name).level() for name in variable_columns(model)}
-    has_bound = model.getSolverIntInfo("mioObjBoundDefined") > 0
-    bound = model.getSolverDoubleInfo("mioObjBound") if has_bound else -np.inf
-    return Result(values, status == SolutionStatus.Optimal, bound)
-
-
-def _with_scip(model: Model, seconds: float, parameters: dict, tick: Callable) -> Result:
-    scip, variables = to_scip(read_task(model))
-    defaults = {
-        "numerics/feastol": TOLERANCE,
-        "limits/time": seconds,
-        "misc/catchctrlc": False,
-        "nlp/disable": True,  # cuts alone solve the cone, and the bundled NLP solver can crash
-    }
-    scip.setParams(defaults | parameters)
-    _run(scip.optimizeNogil, scip.interruptSolve, tick)
-    if not scip.getNSols():
-        return Result(None, scip.getStatus() == "infeasible", -np.inf)
-    point = np.array([scip.getVal(variable) for variable in variables])
-    values = {name: point[columns] for name, columns in variable_columns(model).items()}
-    return Result(values, scip.getStatus() == "optimal", scip.getDualbound())
-
-
-def _run(start: Callable[[], object], stop: Callable[[], object], tick: Callable) -> None:
-    """In a thread, so that Ctrl-C can stop the solver."""
-    with ThreadPoolExecutor(1) as pool:
-        running = pool.submit(start)
-        try:
-            while wait([running], timeout=0.1).not_done:
-                tick()
-        finally:
-            while wait([running], timeout=0.05).not_done:
-                stop()
-        running.result()
+def read_answer(program: Program, result: Result) -> Answer:
+    """Read the rules from a solver's point, and say what its proof and its bound are worth."""
+    rules = None
+    if result.values is not None:
+        rules = [result.values[f"Wb{t + 1}"].copy() for t in range(len(program.rows))]
+        for rule in rules:  # each score is at most 0 or at least ε, so the threshold goes midway
+            rule[-1] -= constants(program)[0] / 2
+    exact = proof_counts(program, rules)
+    bound = 1 / max(1.0, result.bound) if exact else 1.0
+    return Answer(rules, result.finished and exact, bound, stopped=not result.finished)

@@ -1,9 +1,11 @@
 """Only the first test runs MOSEK's optimiser. The others put a stand-in in its place."""
 
+import time
+
 import mosek
 import numpy as np
 import pytest
-from mosek.fusion import Model, OptimizeError
+from mosek.fusion import Domain, Model, ObjectiveSense, OptimizeError
 from support import instance, paper, program_of
 
 import ipwmfs
@@ -77,7 +79,7 @@ def test_infeasible_and_stopped_are_told_apart(problem, proven, program, monkeyp
 def test_a_point_is_read_as_rules_and_only_an_optimum_is_proven(status, proven, monkeypatch):
     log = Synthetic().sample(50, 1).log
     program = design(Synthetic(), [50], ["IPW"], [1.0], 1)[0].program(log)
-    with ipwmfs.conic_model(program) as model:
+    with ipwmfs.conic_model(program, strengthen=True) as model:
         point = np.ones(model.getTask().getnumvar())
         by_scip = optimise(model, "scip").values
         for name, columns in variable_columns(model).items():
@@ -86,6 +88,41 @@ def test_a_point_is_read_as_rules_and_only_an_optimum_is_proven(status, proven, 
     rules = ipwmfs.solve(program, "mosek")
     assert (rules.proven, rules.stopped) == (proven, not proven)
     assert rules.stages == ipwmfs.solve(program, "scip").stages
+
+
+@pytest.fixture
+def model():
+    with Model() as model:
+        whole = model.variable("y[3]", 2, Domain.integral(Domain.greaterThan(0.0)))
+        model.objective(ObjectiveSense.Minimize, whole.index(1))
+        yield model
+
+
+@pytest.mark.parametrize(("bound", "finished"), [(1.9, False), (2 - 1e-9, True)])
+def test_optimal_within_a_gap_is_not_finished(bound, finished, model, monkeypatch):
+    leave_solution(monkeypatch, mosek.solsta.integer_optimal, mosek.prosta.prim_feas, [1, 5, 2])
+    monkeypatch.setattr(Model, "getSolverIntInfo", lambda model, name: 1)
+    monkeypatch.setattr(Model, "getSolverDoubleInfo", lambda model, name: bound)
+    result = optimise(model, "mosek", parameters={"mioTolRelGap": 0.05})
+    assert (result.finished, result.bound) == (finished, bound)
+    assert {name: list(values) for name, values in result.values.items()} == {"y[3]": [5, 2]}
+
+
+@pytest.mark.parametrize(
+    "problem", [mosek.prosta.dual_infeas, mosek.prosta.prim_infeas_or_unbounded]
+)
+def test_an_unbounded_model_is_not_called_stopped(problem, model, monkeypatch):
+    leave_solution(monkeypatch, mosek.solsta.unknown, problem)
+    with pytest.raises(ipwmfs.NoSolutionError, match="unbounded") as caught:
+        ipwmfs.solve_model(model, "mosek")
+    assert (caught.value.proven, caught.value.stopped) == (False, False)
+
+
+def test_a_solver_that_stalls_has_not_proven_infeasibility(model, monkeypatch):
+    monkeypatch.setattr(mosek.Task, "optimize", lambda task: mosek.rescode.trm_stall)
+    with pytest.raises(ipwmfs.NoSolutionError, match="stopped") as caught:
+        ipwmfs.solve_model(model, "mosek")
+    assert not caught.value.proven
 
 
 def test_a_trial_uses_one_thread_sets_both_time_limits_and_returns_its_token(monkeypatch):
@@ -99,6 +136,7 @@ def test_a_trial_uses_one_thread_sets_both_time_limits_and_returns_its_token(mon
         return mosek.rescode.trm_max_time
 
     monkeypatch.setattr(mosek.Task, "optimize", optimize)
+    monkeypatch.setattr(time, "perf_counter", lambda: 0.0)  # so that building takes no time
     plan = design(Synthetic(), [100], ["IPW"], [1.0], 1, solver="mosek", time_limit=7)
     (row,) = run_trials(plan, workers=1).itertuples()
     assert seen == [1, 7, 7, mosek.onoffkey.off]

@@ -1,9 +1,9 @@
-"""The one helper of the chapter that writes the method from scratch."""
+"""`ipwmfs.solve_model` under the name that earlier copies of the teaching chapter import."""
 
 import numpy as np
 from mosek.fusion import Model
 
-from ipwmfs.solvers import optimise
+import ipwmfs
 
 from ..errors import NoPolicyError
 
@@ -11,12 +11,8 @@ from ..errors import NoPolicyError
 def solve(
     model: Model, solver: str = "scip", time_limit: float | None = None
 ) -> dict[str, np.ndarray]:
-    """Minimise a Fusion model that has one rotated cone, and give each named variable's values."""
-    values, finished, _ = optimise(model, solver, time_limit)
-    if not finished:
-        raise NoPolicyError(
-            "The solver was stopped before it finished. Use a smaller log, or allow more time."
-        )
-    if values is None:
-        raise NoPolicyError("The model has no solution. Loosen a limit, or draw another log.", True)
-    return values
+    """Do as `ipwmfs.solve_model` does, but refuse with the toolkit's error."""
+    try:
+        return ipwmfs.solve_model(model, solver, time_limit)
+    except ipwmfs.NoSolutionError as error:
+        raise NoPolicyError(str(error), error.proven) from None

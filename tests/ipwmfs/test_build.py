@@ -1,0 +1,185 @@
+"""What `build_program` reads, and what it and the recount warn of."""
+
+import json
+import tracemalloc
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+from support import one_mark, one_stage_program, said, two_marks, two_stage_program
+
+import ipwmfs
+from ipwmfs.rules import Answer, recount
+
+BY_COUNT = {"weighting": "stagewise", "estimator": "horvitz-thompson"}
+ARRAYS = ["x", "weight", "good", "share", "subgroup", "limits"]
+
+
+def assert_same(one, other):
+    for name in ARRAYS:
+        np.testing.assert_array_equal(getattr(one, name), getattr(other, name))
+
+
+@pytest.mark.parametrize("options", [{}, BY_COUNT, {"weighting": "none"}])
+@pytest.mark.parametrize("digits", [0, 9])
+def test_the_order_of_the_rows_changes_nothing_but_order(digits, options):
+    log = two_marks(300).round(digits)
+    shuffled = log.sample(frac=1, random_state=0)
+    one, other = (two_stage_program(each, **options) for each in (log, shuffled))
+    assert_same(one, other)
+    np.testing.assert_array_equal(log.to_numpy()[one.order], shuffled.to_numpy()[other.order])
+
+
+@pytest.mark.parametrize("options", [{}, BY_COUNT, {"fairness": "demographic_parity"}])
+def test_an_ordinary_log_gives_no_warning(options):
+    assert said(lambda: ipwmfs.solve(two_stage_program(two_marks(80, 2), **options))) == ""
+
+
+@pytest.mark.parametrize(
+    ("change", "options", "words"),
+    [
+        (pd.DataFrame.dropna, {}, "'s1' rejects nobody"),
+        (lambda log: log.dropna(subset="x2"), {}, "'s1' rejects nobody"),
+        (lambda log: log[(log.s1 == 0) | (log.s2 == 1)], {}, "'s2' rejects nobody"),
+        (pd.DataFrame.dropna, BY_COUNT | {"propensities": ["p", "p"]}, "rejects nobody"),
+        (lambda log: log, {"estimator": "horvitz-thompson"}, 'weighting="stagewise"'),
+        (lambda log: log.assign(p=log.s1), {"propensities": ["p", "p"]}, "'p' gives .* no chance"),
+        (lambda log: log.fillna(0), {"features": [["x1"], ["y"]]}, "'y' is a feature of stage 2"),
+        (lambda log: log, {"features": [["x1", "s1"], []]}, "'s1' is a feature of stage 1"),
+        (lambda log: log, {"propensity_features": [["s2"], []]}, "'s2' is a feature of stage 1"),
+        (lambda log: log.assign(x1=pd.to_datetime(log.x1, unit="D")), {}, "'x1' holds times"),
+        (lambda log: log.assign(x1=pd.to_timedelta(log.x1, unit="D")), {}, "'x1' holds times"),
+        (lambda log: log.assign(x1=(log.x1 + 0.3) - log.x1), {}, "'x1' varies only after"),
+        (lambda log: log.assign(x1=log.x1.mask(log.index < 3, -99999)), {}, "'x1' .* -99999"),
+        (lambda log: log.assign(a=log.a.mask(log.y == 0, 2)), {}, "gap will be NaN"),
+    ],
+)
+def test_a_log_that_would_mislead_is_warned_of_at_the_callers_line(change, options, words):
+    log = change(two_marks(300).assign(p=0.5))
+    with pytest.warns(UserWarning, match=words) as caught:
+        two_stage_program(log, **options)
+    assert caught[0].filename.endswith("support.py")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"weighting": "none"},
+        {"propensities": ["half", "half"]},  # the paper's weights count only completers
+        BY_COUNT | {"propensities": ["one", "one"]},
+    ],
+)
+def test_a_log_of_completers_is_enough_for_some_programs(options):
+    log = two_marks(300).dropna().assign(half=0.5, one=1)
+    assert said(lambda: two_stage_program(log, **options)) == ""
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        lambda a: a.map({0: "F", 1: "M"}),
+        lambda a: a.map({0: "F", 1: "M"}).astype("category"),
+        lambda a: a.map({0: "F", 1: "M"}) + np.resize(["", "", " "], len(a)),
+        lambda a: a.map({0: 0, 1: "other"}),
+        lambda a: a.map({0: "9", 1: "10"}),
+        lambda a: a.astype(bool),
+        lambda a: a.astype("boolean"),
+    ],
+)
+def test_groups_may_have_any_labels(labels):
+    log = two_marks(100)
+    assert_same(two_stage_program(log.assign(a=labels(log.a))), two_stage_program(log))
+
+
+def test_names_and_rates_may_come_in_any_sequence():
+    log = two_marks(60).assign(p1=0.5, p2=0.5)
+    names = {"propensities": log.columns[-2:], "passed": pd.Index(["s1", "s2"])}
+    others = {"features": np.array([["x1"], ["x2"]]), "max_rates": pd.Series([0.7, 0.35], [5, 6])}
+    listed = two_stage_program(log, propensities=["p1", "p2"])
+    assert_same(two_stage_program(log, **names, **others), listed)
+
+
+@pytest.mark.parametrize("kind", [pd.DataFrame.to_numpy, pd.DataFrame.to_dict])
+def test_only_a_dataframe_is_a_log(kind):
+    with pytest.raises(TypeError, match="DataFrame"):
+        one_stage_program(kind(one_mark()))
+
+
+def test_demographic_parity_compares_whole_groups():
+    log = one_mark(40)
+    log = log.assign(x=log.x + log.a, z=log.a + np.arange(40) % 3)
+    program = one_stage_program(log, ["x", "z"], tolerance=0.06, fairness="demographic_parity")
+    rules = ipwmfs.solve(program)
+    rates = pd.Series(rules.predict(log)).groupby(log.a).mean()
+    assert rules.gap == pytest.approx(abs(rates[0] - rates[1])) and rules.gap <= 0.06
+
+
+def test_demographic_parity_needs_no_qualified_completer_in_a_group():
+    log = one_mark()
+    program = one_stage_program(log.assign(a=log.y), tolerance=0.5, fairness="demographic_parity")
+    assert program.present.all()
+
+
+def test_the_weights_may_use_features_that_the_rules_do_not():
+    log = two_marks(2000)
+    whole, fewer = two_stage_program(log), {"features": [["x1"], []]}
+    blind = two_stage_program(log, **fewer, propensity_features=[["x1"], ["x2"]])
+    assert blind.widths.tolist() == [1, 1]
+    np.testing.assert_array_equal(blind.weight, whole.weight)
+    assert abs(two_stage_program(log, **fewer).good.sum() - whole.good.sum()) > 0.01
+
+
+def test_fifty_groups_need_little_more_memory_than_two():
+    def peak(groups):
+        log = one_mark(1500).assign(a=np.arange(1500) // 7 % groups)
+        program, conic_model = one_stage_program(log, tolerance=0.1), ipwmfs.conic_model
+        tracemalloc.start()
+        with conic_model(program) as model:
+            most, terms = tracemalloc.get_traced_memory()[1], model.getTask().getnumanz()
+        tracemalloc.stop()
+        return np.array([most, terms])
+
+    assert (peak(50) < 2 * peak(2)).all()
+
+
+def test_rules_that_rest_on_one_heavy_weight_are_warned_of():
+    rng = np.random.default_rng(188)
+    x = rng.normal(size=100)
+    y, s = (rng.random(100) < expit(slope * x) for slope in (2, 3))
+    log = pd.DataFrame({"x": x, "a": np.arange(100) % 2, "s": s, "y": np.where(s, y, np.nan)})
+    program = one_stage_program(log, max_rates=[0.35], min_rate=0.2, propensities=None, **BY_COUNT)
+    heaviest = log.x[log.s].idxmin()
+    with pytest.warns(UserWarning, match=f"position {heaviest} .* of the selected weight"):
+        assert ipwmfs.solve(program).stages[0].weights["x"] < 0
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_recount_warns_of_rules_that_are_worse_than_a_lottery(sign):
+    program = one_stage_program(one_mark(), min_rate=0.3)
+    text = said(lambda: recount(program, Answer([np.array([sign, 0.0])], proven=False)))
+    assert ("below a lottery's" in text) == (sign < 0)
+
+
+def test_a_refusal_names_a_heavy_weight_or_a_far_value():
+    log = one_mark()
+    heavy = one_stage_program(log.assign(chance=log.chance.mask(log.index == 5, 0.001)))
+    with pytest.raises(ipwmfs.NoSolutionError, match=r"position 5 .* a weight of 97%"):
+        ipwmfs.solve(heavy)
+    with pytest.warns(UserWarning, match="99999"):
+        far = one_stage_program(log.assign(x=log.x.mask(log.index == 0, 99999)))
+    with pytest.raises(ipwmfs.NoSolutionError, match="two values of 'x'") as caught:
+        ipwmfs.solve(far)
+    assert (caught.value.proven, caught.value.stopped) == (False, False)
+
+
+def test_rules_give_each_stages_decisions_a_bound_and_plain_json():
+    log = two_marks(80)
+    rules, done = ipwmfs.solve(two_stage_program(log)), log.dropna()
+    assert isinstance(rules, ipwmfs.Rules) and rules.proven and rules.bound == rules.precision
+    by_hand = [
+        rule.offset + done[list(rule.weights)] @ pd.Series(rule.weights) for rule in rules.stages
+    ]
+    assert rules.decisions(done).tolist() == (np.array(by_hand) > 0).tolist()
+    assert json.loads(json.dumps(asdict(rules)))["proven"] is True
