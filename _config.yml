@@ -39,6 +39,8 @@ sphinx:
       navbar_persistent: []
     html_context:
       default_mode: auto
+    # The copy button leaves out prompts and outputs, so that its text runs when it is pasted.
+    copybutton_exclude: .linenos, .gp, .go
     nb_merge_streams: true
     nb_code_prompt_show: Show the code
     nb_code_prompt_hide: Hide the code

@@ -1,6 +1,8 @@
 """Render the stored notebooks with warnings as errors, open every page in Chromium, and use it."""
 
+import ast
 import re
+import subprocess
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
@@ -46,6 +48,17 @@ CUT_OFF = """async () => {
     return [...document.querySelectorAll("article *:not(mjx-math *, mjx-assistive-mml)")]
         .filter(node => node.checkVisibility() && (scrolls(node) || sticksOut(node)))
         .map(node => `${node.tagName}: ${node.textContent.trim().slice(0, 60)}`);
+}"""
+
+COPY_ALL = """() => {
+    document.querySelectorAll("article details").forEach(fold => fold.open = true);
+    let text;
+    document.addEventListener("copy", event => text = event.target.value);
+    return [...document.querySelectorAll("article button.copybtn")].map(button => {
+        text = null;
+        button.click();
+        return [button.closest("[class*=highlight-]").className.match(/highlight-(\\S+)/)[1], text];
+    });
 }"""
 
 PHONE, DESK = {"width": 390, "height": 700}, {"width": 1280, "height": 800}
@@ -134,6 +147,27 @@ def test_the_ledgers_verdicts_are_visible_without_scrolling_sideways(page, addre
         "all => all.map(verdict => verdict.getBoundingClientRect().right)"
     )
     assert len(edges) > 20 and max(edges) < page.viewport_size["width"]
+
+
+@pytest.mark.parametrize("page", [DESK], ids=["desk"], indirect=True)
+def test_the_text_of_every_copy_button_can_be_pasted(page, address):
+    copied = {}
+    for name in ["book/index", *(chapter.as_posix() for chapter in chapters())]:
+        page.goto(f"{address}/{name}.html")
+        page.wait_for_function("window.ClipboardJS")
+        copied[name] = page.evaluate(COPY_ALL)
+    blocks = [block for blocks in copied.values() for block in blocks]
+    assert {"python", "ipython3", "default", "console"} <= {language for language, _ in blocks}
+    for language, text in blocks:
+        assert text.strip()
+        if language in ("python", "pycon", "ipython3", "default"):
+            ast.parse(text)
+        elif language in ("sh", "console", "doscon"):
+            assert not re.search(r"^\s*[$>]", text, re.MULTILINE), text
+            subprocess.run(["bash", "-n"], input=text, text=True, check=True)
+    names = {}
+    exec("\n".join(text for language, text in copied["book/ipwmfs"] if language == "python"), names)
+    assert names["rules"].proven
 
 
 def test_the_check_for_cuts_notices_a_wide_table(browser):
