@@ -25,18 +25,17 @@ import pandas as pd
 from fairfunnel import FairSelector, Funnel, NoPolicyError
 from fairfunnel.errors import FunnelWarning
 from fairfunnel.logs.records import read_records
+from fairfunnel.paper.replication import fusion as fusion_study
 from fairfunnel.paper.replication.repairs import repairs_on_real_data
-from fairfunnel.paper.replication.trials import design, run_trials
 from fairfunnel.paper.simulations import long_studies
 from fairfunnel.paper.simulations.funnels import SIMULATIONS
-from fairfunnel.paper.synthetic import Synthetic
 from fairfunnel.program import program_of
 from fairfunnel.progress import Clock
 from fairfunnel.selector import fit_policy, prepare
 from ipwmfs.rules import NoSolutionError, recount
 from ipwmfs.solvers import LicenceError
 
-from . import ablations, highs_milp, release, scale, simulations
+from . import ablations, fusion, highs_milp, release, scale, simulations
 
 HERE = Path(__file__).parent
 SEEDS = 5
@@ -47,7 +46,6 @@ RULES = {
     "scorecard with directions": {"directions": True},
 }
 AUDIT_SEED, FIT_SEED = 20, 21  # their logs were not used in development
-FUSION_LOGS = {100: 100, 200: 40}  # for each size of log
 SIZES = [("paper", 30_000, 2)] + [
     (m, n, 10) for m in ("paper", "stable", "audit") for n in (20_000, 100_000, 1_000_000)
 ]
@@ -190,27 +188,31 @@ def of_the_notebook(name: str, study: Callable[..., pd.DataFrame]) -> dict:
     return {study.__name__: {"settings": settings, "rows": _records(study(**settings))}}
 
 
-def fusion() -> dict:
-    """Table 1's first two rows through the Fusion model and SCIP, with a row for each fit."""
-    plan = [
-        trial
-        for n, logs in FUSION_LOGS.items()
-        for trial in design(Synthetic(), [n], ["IPW", "No-IPW"], [1.0], logs, solver="scip")
-    ]
-    kept = ["n", "method", "number", "solver", "no_policy", "proven", "stopped", "precision_on_log"]
-    kept += ["precision", "unfairness", "violation_1", "violation_2", "violation_any"]
-    return {"fusion": _records(run_trials(plan)[kept])}
+def paper_tables() -> dict:
+    rows = fusion.paper_tables(fusion_study.plan(), HERE.parent / "_build" / "bench")
+    about = {"hardware": hardware(), "pyscipopt": version("pyscipopt")}
+    limits = {"nodes": fusion_study.NODES, "backstop": fusion_study.BACKSTOP}
+    return {fusion_study.STUDY: about | limits | {"rows": _records(rows, digits=10)}}
 
 
-def _records(table: pd.DataFrame) -> list[dict]:
+def formulations() -> dict:
+    about = {"hardware": hardware(), "limit": fusion.PLAIN_LIMIT}
+    solves = about | {"rows": _records(fusion.formulations())}
+    return {"formulations": solves, "building": _records(fusion.building())}
+
+
+def _records(table: pd.DataFrame, digits: int = 5) -> list[dict]:
     print(table.round(3).to_string(), flush=True)
-    return json.loads(table.to_json(orient="records", double_precision=5))
+    return json.loads(table.to_json(orient="records", double_precision=digits))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "parts", nargs="*", metavar="PART", help="the studies to rerun (default: all)"
+        "parts",
+        nargs="*",
+        metavar="PART",
+        help="the studies to rerun (default: all but paper_tables)",
     )
     parser.add_argument(
         "--limit", type=float, default=60, help="seconds after which a peer is stopped"
@@ -218,15 +220,20 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=HERE / "results.json")
     options = parser.parse_args()
     parts = {"solvers": partial(solvers, options.limit), "scale": large_logs}
-    parts |= {"audits": audits, "fits": fits, "directions": directions, "fusion": fusion}
+    parts |= {"audits": audits, "fits": fits, "directions": directions}
+    parts["fusion"] = lambda: {"fusion": _records(fusion.plain_formulation())}
+    parts["formulations"] = formulations
+    parts["scip_on_real_data"] = lambda: {"scip_on_real_data": _records(fusion.on_real_data())}
     for study in (long_studies.against_rivals, long_studies.with_confidence, long_studies.optimism):
         parts[study.__name__] = partial(of_the_notebook, "beyond_the_paper", study)
     parts["repairs_on_real_data"] = partial(of_the_notebook, "repairs", repairs_on_real_data)
     parts["ablations"] = lambda: {"ablations": _records(ablations.study())}
     parts["release"] = lambda: {"release": _records(pd.DataFrame(release.study()))}
-    if unknown := set(options.parts) - set(parts):
+    names = options.parts or list(parts)
+    parts[fusion_study.STUDY] = paper_tables  # which runs only when it is named
+    if unknown := set(names) - set(parts):
         parser.error(f"no part {sorted(unknown)}; choose from {list(parts)}")
-    for name in options.parts or parts:
+    for name in names:
         fresh = parts[name]()
         results = json.loads(options.out.read_text()) if options.out.exists() else {}
         options.out.write_text(json.dumps(results | fresh, indent=1) + "\n")

@@ -8,15 +8,17 @@ import pandas as pd
 import pytest
 from support import instance, paper, program_of
 
-from benchmarks import ablations, run, scale, simulations
+from benchmarks import ablations, fusion, run, scale, simulations
 from fairfunnel.paper.checkout import stored
+from fairfunnel.paper.replication import fitting
+from fairfunnel.paper.replication import fusion as fusion_study
 from fairfunnel.paper.replication.repairs import repairs_on_real_data
 from fairfunnel.paper.replication.trials import design, run_trials
 from fairfunnel.paper.simulations import long_studies
 from fairfunnel.paper.simulations.comparison import compare, means
 from fairfunnel.paper.synthetic import Synthetic
 from fairfunnel.solvers import native, sweep
-from ipwmfs.conic import proof_counts
+from ipwmfs.conic import conic_model, proof_counts
 
 STORED = stored()
 
@@ -65,9 +67,48 @@ def test_the_peers_that_finished_have_a_proof_by_todays_rule():
 def test_fusion(monkeypatch):
     monkeypatch.delattr(native, "solve")
     monkeypatch.delattr(sweep, "applies")
-    plan = design(Synthetic(), [100], ["No-IPW"], [1.0], 2, solver="scip")
+    plan = design(Synthetic(), [100], ["No-IPW"], [1.0], 2, solver="scip", strengthen=False)
     kept = rows_of("fusion", "n == 100 and method == 'No-IPW' and number < 2")
     assert_same(run_trials(plan, workers=1), kept, list(kept))
+
+
+def test_paper_tables(monkeypatch):
+    monkeypatch.delattr(native, "solve")
+    monkeypatch.delattr(sweep, "applies")
+    plan, kept = fusion_study.plan(), pd.DataFrame(STORED["paper_tables"]["rows"])
+    assert_same([trial._asdict() for trial in plan], kept, [*fusion_study.KEYS, "solver"])
+    assert STORED["paper_tables"]["nodes"] == {str(n): k for n, k in fusion_study.NODES.items()}
+    hard = kept[(kept.tolerance < 1) & (kept.precision_on_log < 1)]
+    cheap = [*kept.query("n <= 400 and number == 0").index, hard.seconds.idxmin()]
+    again = [fusion_study.timed_row(plan[row]) for row in cheap]
+    assert_same(again, kept.loc[cheap], list(kept.columns.drop(["seconds", "ties"])))
+
+
+def test_no_stored_fit_beats_the_native_optimum_and_no_proven_one_is_below_it():
+    fits = fusion_study.beside_native(rows_of("paper_tables", "n > 0"), fusion_study.plan())
+    shortfall = fits.precision_on_log_native - fits.precision_on_log
+    assert shortfall.min() > -1e-9 and shortfall[fits.proven].max() < 1e-6
+
+
+def test_formulations():
+    (trial,) = fusion.hard_logs(200, 1)
+    again = fusion.both_formulations(trial, ("strengthened",))
+    kept = STORED["formulations"]["rows"][:1]
+    assert_same([again], kept, ["number", "optimum", "strengthened", "strengthened_stopped"])
+
+
+def test_building():
+    program = fusion.program_to_build(3000, 2)
+    for row in rows_of("building", "n == 3000").itertuples():
+        with conic_model(program, row.strengthen) as model:
+            assert model.getTask().getnumcon() == row.constraints
+
+
+def test_scip_on_real_data():
+    trial, kept = fusion.real_logs()[-1], STORED["scip_on_real_data"][-1]
+    assert trial.process.name == kept["process"]
+    annealed = fitting.solve(trial.program(trial.sample().log))
+    assert annealed.precision == pytest.approx(kept["annealed"], abs=1e-5)
 
 
 def test_repairs_on_real_data():

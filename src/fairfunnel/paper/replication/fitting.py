@@ -34,6 +34,7 @@ def solve(
     ties: str = TIGHTEST,
     scip_limits: Mapping[str, int] = NODE_LIMIT,
     check_in_fusion: bool = True,
+    strengthen: bool = True,
 ) -> Rules:
     """What `ipwmfs.solve` does, with one more solver. `ties` and `seed` pick its optimum."""
     check_choice("solver", solver, ("native", "scip", "mosek"))
@@ -41,7 +42,9 @@ def solve(
     require_mosek("The replication")
     if solver != "native":
         parameters = scip_limits if solver == "scip" else None
-        return ipwmfs.solve(program, solver, time_limit, parameters=parameters)
+        return ipwmfs.solve(
+            program, solver, time_limit, parameters=parameters, strengthen=strengthen
+        )
     if sweep.applies(program):
         answer = Answer(optimum(program, ties, seed), proven=True)
     else:

@@ -37,6 +37,7 @@ class Trial(NamedTuple):
     tie_breaks: Sequence[str] = (TIGHTEST,)
     pools: Sequence[str] = POOLS[:1]
     check_in_fusion: bool = True
+    strengthen: bool = True
 
     @property
     def limits(self) -> dict[str, Any]:
@@ -132,6 +133,7 @@ def _fit(trial: Trial, program: Program | None, ties: str) -> dict[str, Any]:
                 ties=ties,
                 scip_limits=trial.scip_limits,
                 check_in_fusion=trial.check_in_fusion,
+                strengthen=trial.strengthen,
             )
             proven, stopped = rules.proven, rules.stopped
         except ipwmfs.NoSolutionError as error:

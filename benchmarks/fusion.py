@@ -1,0 +1,162 @@
+"""The studies that solve the Fusion model with SCIP."""
+
+import json
+import time
+import tracemalloc
+from hashlib import sha256
+from importlib.metadata import version
+from itertools import count, islice
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+
+import ipwmfs
+from fairfunnel.paper import published
+from fairfunnel.paper.datasets import Semisynthetic
+from fairfunnel.paper.parallel import quietly, run_all
+from fairfunnel.paper.replication import fitting, fusion
+from fairfunnel.paper.replication.trials import Trial, design, run_trials
+from fairfunnel.paper.synthetic import Synthetic
+from ipwmfs.program import Program
+from ipwmfs.solvers import build_and_optimise, read_answer
+
+PLAIN_LOGS = {100: 100, 200: 40}  # for each size of log
+HARD_LOGS, HARD_SEED = 8, 32  # its logs were not used in tuning
+PLAIN_LIMIT = 120  # seconds
+
+
+def paper_tables(trials: list[Trial], folder: Path, workers: int = -1) -> pd.DataFrame:
+    """Run the trials that no earlier, interrupted run has left in the `folder`."""
+    journal = folder / f"{fusion.STUDY}-{_fingerprint(trials)}"
+    journal.mkdir(parents=True, exist_ok=True)
+    paths = [journal / f"{number}.json" for number in range(len(trials))]
+    waiting = [
+        (trial, path) for trial, path in zip(trials, paths, strict=True) if not path.exists()
+    ]
+    print(f"{len(trials) - len(waiting)} of {len(trials)} fits are in {journal}.", flush=True)
+    Parallel(workers, batch_size=1)(delayed(_fit_and_keep)(*each) for each in waiting)
+    rows = pd.DataFrame([json.loads(path.read_text()) for path in paths])
+    for path in paths:
+        path.unlink()
+    journal.rmdir()
+    return rows
+
+
+def _fingerprint(trials: list[Trial]) -> str:
+    """Digest what the results depend on, so that a run never resumes one of other code."""
+    sources = sorted(Path(ipwmfs.__file__).parents[1].glob("*/**/*.py"))
+    parts = [repr(trials), version("pyscipopt"), *(path.read_text("utf-8") for path in sources)]
+    return sha256("".join(parts).encode()).hexdigest()[:12]
+
+
+def _fit_and_keep(trial: Trial, path: Path) -> None:
+    row = quietly(fusion.timed_row, trial)
+    unfinished = path.with_suffix(".part")
+    unfinished.write_text(json.dumps(row, default=np.generic.item))
+    unfinished.replace(path)
+    print(*(row[key] for key in fusion.KEYS), f"{row['seconds']:.1f} s", flush=True)
+
+
+def plain_formulation() -> pd.DataFrame:
+    """Solve Table 1's first two rows on many logs, without the valid inequalities."""
+    options = {"solver": "scip", "strengthen": False}
+    plan = [
+        trial
+        for n, logs in PLAIN_LOGS.items()
+        for trial in design(Synthetic(), [n], ["IPW", "No-IPW"], [1.0], logs, **options)
+    ]
+    kept = ["n", "method", "number", "solver", "no_policy", "proven", "stopped", "precision_on_log"]
+    kept += ["precision", "unfairness", "violation_1", "violation_2", "violation_any"]
+    return run_trials(plan)[kept]
+
+
+def hard_logs(n: int, logs: int) -> list[Trial]:
+    """Give the first trials whose optimum is between 0 and 1, so that a solve needs a proof."""
+    trials = (Trial(Synthetic(), n, "IPW", 0.03, number, HARD_SEED) for number in count())
+    return list(islice((trial for trial in trials if 0 < quietly(optimum, trial) < 1), logs))
+
+
+def optimum(trial: Trial) -> float:
+    try:
+        return fitting.solve(trial.program(trial.sample().log)).precision
+    except ipwmfs.NoSolutionError:
+        return np.nan
+
+
+def formulations() -> pd.DataFrame:
+    """Time each formulation on the same hard logs of 200."""
+    return pd.DataFrame(run_all(both_formulations, hard_logs(200, HARD_LOGS)))
+
+
+def both_formulations(trial: Trial, names: tuple[str, ...] = ("plain", "strengthened")) -> dict:
+    program = trial.program(trial.sample().log)
+    ipwmfs.conic_model(program).dispose()  # loads MOSEK
+    row = {"number": trial.number, "optimum": optimum(trial)}
+    for name in names:
+        started = time.process_time()
+        try:
+            rules = ipwmfs.solve(program, "scip", PLAIN_LIMIT, strengthen=name != "plain")
+            precision, stopped = rules.precision, rules.stopped
+        except ipwmfs.NoSolutionError as error:
+            precision, stopped = np.nan, error.stopped
+        seconds = time.process_time() - started
+        row |= {name: precision, f"{name}_stopped": stopped, f"{name}_seconds": seconds}
+    return row
+
+
+def program_to_build(n: int, groups: int) -> Program:
+    log = Synthetic().sample(n, HARD_SEED).log.assign(a=np.arange(n) % groups)
+    return Trial(Synthetic(), n, "IPW", 0.03, 0).program(log)
+
+
+def building() -> pd.DataFrame:
+    """Measure the time and Python's peak memory that building a model takes."""
+    rows = []
+    for n, groups in [(200, 2), (3000, 2), (30_000, 2), (30_000, 50)]:
+        program = program_to_build(n, groups)
+        for strengthen in (False, True):
+            tracemalloc.start()
+            ipwmfs.conic_model(program, strengthen).dispose()
+            peak = tracemalloc.get_traced_memory()[1] / 2**20
+            tracemalloc.stop()  # as tracing slows the code down
+            started = time.process_time()
+            with ipwmfs.conic_model(program, strengthen) as model:
+                size = {"n": n, "groups": groups, "constraints": model.getTask().getnumcon()}
+            seconds = time.process_time() - started
+            rows.append(size | {"strengthen": strengthen, "seconds": seconds, "peak_mib": peak})
+    return pd.DataFrame(rows)
+
+
+def real_logs() -> list[Trial]:
+    """Give the fair model's first trial for each of Table 2's nine processes."""
+    processes = [
+        Semisynthetic(name, number)
+        for name in published.DATASETS
+        for number in range(1, published.TABLE2_PROCESSES + 1)
+    ]
+    return [Trial(each, published.TABLE2_SIZE, "IPW", each.logged_gap(), 0) for each in processes]
+
+
+def on_real_data() -> pd.DataFrame:
+    """Compare SCIP's best policy and bound with the annealer's."""
+    return pd.DataFrame(run_all(scip_beside_annealing, real_logs()))
+
+
+def scip_beside_annealing(trial: Trial) -> dict:
+    program = trial.program(trial.sample().log)
+    annealed = fitting.solve(program)
+    row = {"process": trial.process.name, "annealed": annealed.precision}
+    row["annealed_bound"] = annealed.bound
+    for name in ("plain", "strengthened"):
+        started = time.process_time()
+        result = build_and_optimise(
+            program, "scip", fusion.BACKSTOP, fitting.NODE_LIMIT, strengthen=name != "plain"
+        )
+        rules = read_answer(program, result).rules
+        row[name] = program.precision(program.decisions(rules)[-1]) if rules else np.nan
+        row[f"{name}_bound"] = 1 / max(1.0, result.bound)
+        row[f"{name}_stopped"] = not result.finished
+        row[f"{name}_seconds"] = time.process_time() - started
+    return row
