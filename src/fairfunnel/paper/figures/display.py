@@ -11,6 +11,7 @@ from IPython.display import display
 from matplotlib.pyplot import close
 
 from ipwmfs.build import UndefinedGapError
+from ipwmfs.checks import DataWarning
 from ipwmfs.rules import NoSolutionError
 
 from ...errors import FunnelWarning
@@ -22,8 +23,9 @@ _captions: dict[str, list[str]] = {"Table": [], "Figure": []}
 
 
 def chapter(name: str) -> None:
-    """Number this notebook's tables and figures by its place in the book's contents."""
+    """Number this notebook's tables and figures as the book does, and show warnings as notes."""
     _chapter[:] = [[path.name for path in chapters()].index(name) + 1]
+    warnings.showwarning = _show_warning
 
 
 def numbered(kind: str, caption: str) -> str:
@@ -141,6 +143,7 @@ def percent(share: float) -> str:
 
 
 _said: set[str] = set()
+_pythons_showwarning = warnings.showwarning
 
 
 @contextmanager
@@ -149,10 +152,23 @@ def notes() -> Iterator[None]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FunnelWarning)
         yield
-    for message in (str(note.message) for note in caught):
-        if message not in _said:
-            _said.add(message)
-            show(f'<p class="note">Note: {text(message)}</p>', f"Note: {message}")
+    for warning in caught:
+        _note(str(warning.message))
+
+
+def _show_warning(
+    message: Warning | str, category: type[Warning], *where: Any, **more: Any
+) -> None:
+    if issubclass(category, DataWarning):
+        _note(str(message))
+    else:
+        _pythons_showwarning(message, category, *where, **more)
+
+
+def _note(message: str) -> None:
+    if message not in _said:
+        _said.add(message)
+        show(f'<p class="note">Note: {text(message)}</p>', f"Note: {message}")
 
 
 @contextmanager
