@@ -154,13 +154,14 @@ def test_the_text_of_every_copy_button_can_be_pasted(page, address):
     copied = {}
     for name in ["book/index", *(chapter.as_posix() for chapter in chapters())]:
         page.goto(f"{address}/{name}.html")
-        page.wait_for_function("window.ClipboardJS")
+        page.wait_for_function("window.ClipboardJS !== undefined")
         copied[name] = page.evaluate(COPY_ALL)
     blocks = [block for blocks in copied.values() for block in blocks]
-    assert {"python", "ipython3", "default", "console"} <= {language for language, _ in blocks}
+    assert {"python", "default", "console"} <= {language for language, _ in blocks}
+    assert len(copied["notebooks/from_scratch"]) > 10
     for language, text in blocks:
         assert text.strip()
-        if language in ("python", "pycon", "ipython3", "default"):
+        if language in ("python", "pycon", "default"):
             ast.parse(text)
         elif language in ("sh", "console", "doscon"):
             assert not re.search(r"^\s*[$>]", text, re.MULTILINE), text
