@@ -23,7 +23,7 @@ SMALLER = {
         "From scratch: 0.",
     ),
     "selection_bias": ({"applicants": 3000, "trials": 1, "seed": 1}, "on 3,000 applicants"),
-    "conic_program": ({"n": 50, "tolerance": 0.5, "check_logs": 1, "seed": 1}, "91 variables"),
+    "conic_program": ({"n": 50, "tolerance": 0.5, "check_logs": 1, "seed": 1}, "99 variables"),
     "ipw_vs_no_ipw": (
         FEW
         | {"sizes": [60, 150], "fusion_sizes": [60], "larger_sizes": []}
@@ -31,7 +31,7 @@ SMALLER = {
         "Solved by Fusion and SCIP: 2 of 2 fits proven optimal",
     ),
     "pareto_frontier": (
-        FEW | {"n": 50, "tolerances": [0.2], "verdict_logs": 1, "solver": "scip"},
+        FEW | {"n": 50, "tolerances": [0.2], "verdict_logs": 1, "solver": "scip", "small_size": 60},
         "Solved by Fusion and SCIP",
     ),
     "readings": (

@@ -37,3 +37,44 @@ def scale(runs: pd.DataFrame) -> pd.DataFrame:
             }
         )
     )
+
+
+def formulations(runs: pd.DataFrame) -> pd.DataFrame:
+    """Give each formulation's seconds on each log. ≥ marks a solve that was stopped."""
+    at_least = runs.plain_stopped.map({True: "≥ ", False: ""})
+    ratio = runs.plain_seconds / runs.strengthened_seconds
+    return pd.DataFrame(
+        {
+            "Log": range(1, len(runs) + 1),
+            "Optimum": runs.optimum,
+            "Plain, seconds": at_least + runs.plain_seconds.map("{:.1f}".format),
+            "Strengthened, seconds": runs.strengthened_seconds.map("{:.1f}".format),
+            "Times faster": at_least + ratio.map("{:.1f}".format),
+        }
+    )
+
+
+def building(runs: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "N": runs.n,
+            "Groups": runs.groups,
+            "Formulation": runs.strengthen.map({True: "strengthened", False: "plain"}),
+            "Constraints": runs.constraints,
+            "Seconds": runs.seconds.map("{:.2f}".format),
+            "Peak MiB": runs.peak_mib.map("{:.0f}".format),
+        }
+    )
+
+
+def on_real_data(runs: pd.DataFrame) -> pd.DataFrame:
+    """Give the precision that each solver reaches on each log, and SCIP's bound."""
+    titles = {
+        "process": "Process",
+        "annealed": "Annealing",
+        "plain": "SCIP, plain",
+        "strengthened": "SCIP, strengthened",
+        "strengthened_bound": "Its bound",
+    }
+    seconds = runs.strengthened_seconds.map("{:.0f}".format)
+    return runs[list(titles)].rename(columns=titles).assign(**{"Its seconds": seconds})

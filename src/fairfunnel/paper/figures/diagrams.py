@@ -15,6 +15,7 @@ from ...reporting.style import (
     INK,
     LIGHT,
     ORANGE,
+    SKY,
     Figure,
     legend_below,
     stacked,
@@ -111,6 +112,34 @@ def tied_optima(log: pd.DataFrame, weight: pd.Series, optima: pd.DataFrame) -> F
     bottom.set(title="On new applicants, they differ", xlim=(0, None))
     bottom.set(xlabel="Equal-opportunity gap", ylabel="Precision")
     return figure
+
+
+@styled
+def sector_picture() -> Figure:
+    """Draw one sector of directions, and who dominates one applicant or is dominated by them."""
+    points = np.random.default_rng(8).uniform(-1, 1, (40, 2)) * [1.45, 1]
+    angles = np.radians([30, 60])
+    edges = np.column_stack([np.cos(angles), np.sin(angles)])  # edge, feature
+    leads = points @ edges.T  # over applicant j, who stands at the origin
+    above, below = (leads >= 0).all(axis=1), (leads <= 0).all(axis=1)
+
+    figure, ax = stacked(1, 4.1)
+    right, left = 9 * edges[0, ::-1] * [1, -1], 9 * edges[1, ::-1] * [-1, 1]
+    region = np.array([(0, 0), right, 9 * edges.sum(axis=0), left])
+    ax.fill(*region.T, color="#E3F1FA", zorder=0)
+    ax.fill(*-region.T, color="#EEEEEE", zorder=0)
+    ax.fill([0, *0.8 * edges[:, 0]], [0, *0.8 * edges[:, 1]], color=SKY, label="the sector of W")
+    for edge in edges:
+        ax.axline((0, 0), (edge[1], -edge[0]), color=GREY, linewidth=0.8, zorder=1)
+        ax.annotate("", 0.95 * edge, (0, 0), arrowprops={"arrowstyle": "->", "color": INK})
+    ax.plot(*points[above].T, "o", color=BLUE, label="passes if j does")
+    hollow = {"color": GREY, "markerfacecolor": "white"}
+    ax.plot(*points[below].T, "o", **hollow, label="rejected if j is")
+    ax.plot(*points[~above & ~below].T, "D", color=ORANGE, label="depends on W")
+    ax.plot(0, 0, "s", color=INK, markersize=8, label="applicant j")
+    ax.set(xlim=(-1.55, 1.55), ylim=(-1.08, 1.08), xticks=[], yticks=[], aspect="equal")
+    ax.set(xlabel="First feature", ylabel="Second feature")
+    return legend_below(figure, 3)
 
 
 @styled

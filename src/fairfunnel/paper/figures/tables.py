@@ -23,11 +23,19 @@ def solved_by(results: pd.DataFrame) -> str:
             f"Solved by {_SOLVERS[solver]}: {(fits.proven & ~fits.no_policy).sum():,} of "
             f"{counted(len(fits), 'fit')} proven optimal{rest}."
         )
+        if read := sum(fits.get("stored", pd.Series()).eq(True)):
+            sentences.append(f"{read:,} of them are stored results.")
         if stopped := sum(fits.get("stopped", [])):
             sentences.append(f"A limit stopped it in {stopped:,} of them.")
         if timed_out := sum(fits.get("timed_out", [])):
             sentences.append(f"In {timed_out:,} that was the clock, so the result may not repeat.")
     return " ".join(sentences)
+
+
+def source_of(fits: pd.DataFrame) -> str:
+    """Name the one solver of these fits, and say if they are read from the stored results."""
+    first = fits.iloc[0]
+    return _SOLVERS[first.solver] + (", stored" if first.get("stored", False) else "")
 
 
 def summary(results: pd.DataFrame, by: dict[str, str]) -> pd.DataFrame:
@@ -98,7 +106,7 @@ def table1(results: pd.DataFrame) -> pd.DataFrame:
     theirs, rows = published.table1().set_index(["n", "method"]), []
     for (n, method), trials in results.groupby(["n", "method"]):
         ours = trials[["precision", "unfairness", "violation_1", "violation_2"]].mean()
-        sources = {_SOLVERS[trials.solver.iloc[0]]: (ours, trials.precision.std())}
+        sources = {source_of(trials): (ours, trials.precision.std())}
         if (n, method) in theirs.index:
             sources["published"] = theirs.loc[n, method], theirs.precision_sd[n, method]
         for source, (means, deviation) in sources.items():
