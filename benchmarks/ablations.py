@@ -13,13 +13,14 @@ import pandas as pd
 from scipy.special import expit
 
 from fairfunnel import FairSelector, Funnel, NoPolicyError, Policy, Stage, audit
+from fairfunnel.errors import silenced
 from fairfunnel.estimation import shares
-from fairfunnel.paper.parallel import run_all
-from fairfunnel.paper.replication.protocol import decisions
 from fairfunnel.paper.simulations.funnels import SIMULATIONS, Simulation, Tables
 from fairfunnel.paper.simulations.truth import best_policy, count
 from fairfunnel.paper.synthetic import Synthetic
 from fairfunnel.policy import Rule
+from funnelbench.parallel import run_all
+from funnelbench.protocol import decisions
 
 FIRST_SEED = 50_000
 
@@ -165,6 +166,7 @@ ABLATIONS = [
 # fmt: on
 
 
+@silenced()
 def _trial(number: int | None, run: Callable[[str, int], dict], case: str, seed: int) -> dict:
     if number is None:
         return run(case, seed)

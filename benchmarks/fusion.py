@@ -13,12 +13,12 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import ipwmfs
-from fairfunnel.paper import published
-from fairfunnel.paper.datasets import Semisynthetic
-from fairfunnel.paper.parallel import quietly, run_all
-from fairfunnel.paper.replication import fitting, fusion
-from fairfunnel.paper.replication.trials import Trial, design, run_trials
-from fairfunnel.paper.synthetic import Synthetic
+from funnelbench import published, solving
+from funnelbench.book import fusion
+from funnelbench.datasets import Semisynthetic
+from funnelbench.parallel import quietly, run_all
+from funnelbench.synthetic import Synthetic
+from funnelbench.trials import Trial, design, run_trials
 from ipwmfs.program import Program
 from ipwmfs.solvers import build_and_optimise, read_answer
 
@@ -80,7 +80,7 @@ def hard_logs(n: int, logs: int) -> list[Trial]:
 
 def optimum(trial: Trial) -> float:
     try:
-        return fitting.solve(trial.program(trial.sample().log)).precision
+        return solving.solve(trial.program(trial.sample().log)).precision
     except ipwmfs.NoSolutionError:
         return np.nan
 
@@ -146,13 +146,13 @@ def on_real_data() -> pd.DataFrame:
 
 def scip_beside_annealing(trial: Trial) -> dict:
     program = trial.program(trial.sample().log)
-    annealed = fitting.solve(program)
+    annealed = solving.solve(program)
     row = {"process": trial.process.name, "annealed": annealed.precision}
     row["annealed_bound"] = annealed.bound
     for name in ("plain", "strengthened"):
         started = time.process_time()
         result = build_and_optimise(
-            program, "scip", fusion.BACKSTOP, fitting.NODE_LIMIT, strengthen=name != "plain"
+            program, "scip", fusion.BACKSTOP, solving.NODE_LIMIT, strengthen=name != "plain"
         )
         rules = read_answer(program, result).rules
         row[name] = program.precision(program.decisions(rules)[-1]) if rules else np.nan

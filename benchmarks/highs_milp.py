@@ -10,8 +10,8 @@ from itertools import pairwise
 import highspy
 import numpy as np
 
-from fairfunnel.progress import Clock
-from fairfunnel.solvers.sweep import first_rules
+from funnelbench._progress import Clock
+from funnelbench.native.sweep import first_rules
 from ipwmfs.conic import constants, proof_counts
 from ipwmfs.program import Program, ordered_pairs
 from ipwmfs.rules import Answer

@@ -23,9 +23,8 @@ import pandas as pd
 from fairfunnel import FairSelector, NoPolicyError
 from fairfunnel.cli import main
 from fairfunnel.paper.hiring import FUNNEL_FILE, LOG_FILE
-from fairfunnel.paper.replication.protocol import decisions
 from fairfunnel.paper.simulations.funnels import SIMULATIONS, Simulation
-from fairfunnel.paper.simulations.truth import count
+from fairfunnel.paper.simulations.truth import count, decisions
 from fairfunnel.paper.synthetic import Synthetic
 
 from . import scale

@@ -25,13 +25,13 @@ import pandas as pd
 from fairfunnel import FairSelector, Funnel, NoPolicyError
 from fairfunnel.errors import FunnelWarning
 from fairfunnel.logs.records import read_records
-from fairfunnel.paper.replication import fusion as fusion_study
-from fairfunnel.paper.replication.repairs import repairs_on_real_data
 from fairfunnel.paper.simulations import long_studies
 from fairfunnel.paper.simulations.funnels import SIMULATIONS
 from fairfunnel.program import program_of
-from fairfunnel.progress import Clock
 from fairfunnel.selector import fit_policy, prepare
+from funnelbench._progress import Clock
+from funnelbench.book import fusion as fusion_study
+from funnelbench.book.repairs import repairs_on_real_data
 from ipwmfs.rules import NoSolutionError, recount
 from ipwmfs.solvers import LicenceError
 

@@ -9,8 +9,8 @@ import pandas as pd
 import psutil
 from scipy.special import expit
 
-from fairfunnel import FairSelector, Funnel, audit
-from fairfunnel.paper.process import censor, paper_funnel, precision_and_gap
+from fairfunnel import FairSelector, Funnel, Stage, audit
+from fairfunnel.paper.simulations.truth import count
 from fairfunnel.paper.synthetic import Synthetic
 
 
@@ -29,7 +29,10 @@ def wide_log(n: int, features: int, seed: int = 0) -> tuple[pd.DataFrame, Funnel
     s2 = s1 & (rng.random(n) < expit(table.mean(axis=1)))
     flags = {"a": favoured, "y": talent > 0.5, "s1": s1, "s2": s2}
     table = table.assign(**{name: flag.astype(int) for name, flag in flags.items()})
-    return censor(table, second), paper_funnel(first, second, tolerance=0.03), table
+    unseen = {name: table[name].where(s1) for name in [*second, "s2"]}
+    stages = [Stage(first, "s1", max_rate=0.7), Stage(second, "s2", max_rate=0.35, min_rate=0.2)]
+    funnel = Funnel(stages, group="a", outcome="y", tolerance=0.03)
+    return table.assign(**unseen, y=table.y.where(s2)), funnel, table
 
 
 def _draw(n: int, features: int, seed: int) -> tuple[pd.DataFrame, Funnel, pd.DataFrame]:
@@ -60,7 +63,7 @@ def measure(method: str, rows: int, features: int) -> dict[str, object]:
     if method == "audit":
         return found
     new = _draw(500_000, features, 1)[2]
-    precision, gap = precision_and_gap(new, selector.predict(new) == 1)
+    precision, gap = count(np.array([selector.predict(new) == 1]), new, funnel)[:2]
     return found | {"status": selector.solution_.status, "precision": precision, "gap": gap}
 
 

@@ -14,9 +14,9 @@ from fairfunnel.estimation.estimates import Estimator
 from fairfunnel.estimation.measures import measure
 from fairfunnel.logs.records import read_records
 from fairfunnel.paper.hiring import FUNNEL_FILE, simulate_hiring
-from fairfunnel.paper.parallel import run_all
 from fairfunnel.paper.simulations.funnels import SIMULATIONS
 from fairfunnel.paper.simulations.truth import best_policy, truth
+from funnelbench.parallel import run_all
 
 SUBJECTS = ("a fixed policy", "the existing policy")
 _AUDITED = 1000  # the first audited log's seed. The truth has 0, and fits those between.
@@ -49,6 +49,7 @@ def audits(
     return rows.assign(funnel=name).reset_index(drop=True)
 
 
+@silenced()
 def _audit_one(name: str, biases: tuple[float, ...], seed: int) -> pd.DataFrame:
     simulation = SIMULATIONS[name]
     records = read_records(simulation.draw(simulation.n, seed)[0], simulation.funnel)
@@ -107,6 +108,7 @@ def fits(
     return pd.DataFrame(rows, columns=columns).assign(tolerance=funnel.tolerance)
 
 
+@silenced()
 def _fit_one(name: str, funnel: Funnel, options: dict[str, Any], seed: int) -> Policy | None:
     if name == "sample":
         log = simulate_hiring(3000, seed)

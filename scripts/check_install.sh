@@ -40,7 +40,7 @@ echo "The wheel works."
 pip uninstall --yes fairfunnel
 pip install --no-deps --no-compile "git+file://$checkout"
 # Files where the caches would go make the install read-only, even for root.
-solvers=$(echo env/lib/*/site-packages/fairfunnel/solvers)
+solvers=$(echo env/lib/*/site-packages/funnelbench/native)
 rm -rf "$solvers/__pycache__"
 touch "$solvers/__pycache__" no_home
 HOME="$scratch/no_home" XDG_CACHE_HOME="$scratch/no_home" use_it --method paper --effort 0.2

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import pandas as pd
 
-DATA = Path(__file__).parents[1] / "src" / "fairfunnel" / "paper" / "data"
+DATA = Path(__file__).parents[1] / "src" / "funnelbench" / "data"
 ORIGINALS = {
     "adult/adult.data": "5b00264637dbfec36bdeaab5676b0b309ff9eb788d63554ca0a249491c86603d",
     "adult/adult.test": "a2a9044bc167a35b2361efbabec64e89d69ce82d9790d2980119aac5fd7e9c05",

@@ -20,8 +20,8 @@ import papermill
 from jupyter_client import AsyncKernelManager
 from traitlets.config import Config
 
-from fairfunnel.paper.checkout import chapters
-from fairfunnel.paper.figures import model_page
+from funnelbench.book.checkout import chapters
+from funnelbench.book.figures import model_page
 
 ROOT = Path(__file__).resolve().parents[1]
 STAGING = ROOT / "_build" / "source"

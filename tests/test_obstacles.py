@@ -2,7 +2,7 @@ import pytest
 
 from fairfunnel import Funnel, Stage
 from fairfunnel.obstacles import explain
-from fairfunnel.progress import Clock
+from funnelbench._progress import Clock
 
 STAGES = [Stage([f"x{t}"], f"s{t}", 0.9 - t / 10, 0.1) for t in range(5)]
 

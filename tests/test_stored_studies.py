@@ -9,15 +9,15 @@ import pytest
 from support import instance, paper, program_of
 
 from benchmarks import ablations, fusion, run, scale, simulations
-from fairfunnel.paper.checkout import stored
-from fairfunnel.paper.replication import fitting
-from fairfunnel.paper.replication import fusion as fusion_study
-from fairfunnel.paper.replication.repairs import repairs_on_real_data
-from fairfunnel.paper.replication.trials import design, run_trials
 from fairfunnel.paper.simulations import long_studies
 from fairfunnel.paper.simulations.comparison import compare, means
-from fairfunnel.paper.synthetic import Synthetic
-from fairfunnel.solvers import native, sweep
+from funnelbench import native, solving
+from funnelbench.book import fusion as fusion_study
+from funnelbench.book.checkout import stored
+from funnelbench.book.repairs import repairs_on_real_data
+from funnelbench.native import sweep
+from funnelbench.synthetic import Synthetic
+from funnelbench.trials import design, run_trials
 from ipwmfs.conic import conic_model, proof_counts
 
 STORED = stored()
@@ -107,7 +107,7 @@ def test_building():
 def test_scip_on_real_data():
     trial, kept = fusion.real_logs()[-1], STORED["scip_on_real_data"][-1]
     assert trial.process.name == kept["process"]
-    annealed = fitting.solve(trial.program(trial.sample().log))
+    annealed = solving.solve(trial.program(trial.sample().log))
     assert annealed.precision == pytest.approx(kept["annealed"], abs=1e-5)
 
 

@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .errors import MAX_STAGES, check_choice, check_number, printable, quoted, suggestion, warn
+from funnelbench._messages import check_choice, check_number, printable, quoted, suggestion
+
+from .errors import MAX_STAGES, warn
 from .settings import (
     Word,
     Words,

@@ -1,13 +1,7 @@
-"""Arithmetic that gives the same answer on every machine."""
+"""Limits on how many rows are worked on at once."""
 
-import math
 from collections.abc import Iterator, Sized
-from contextlib import AbstractContextManager
-from functools import cache
 
-from threadpoolctl import ThreadpoolController
-
-SLACK = 1e-9  # a limit holds if it is broken by no more than rounding
 MOST_FITTED = 100_000  # rows that a model is fitted to. More would change it too little to matter.
 _CHUNK = 20_000
 
@@ -15,18 +9,3 @@ _CHUNK = 20_000
 def in_chunks(rows: Sized) -> Iterator[slice]:
     """Slices of the rows, so that a wide matrix is never held for all of them at once."""
     return (slice(start, start + _CHUNK) for start in range(0, len(rows), _CHUNK))
-
-
-def whole_counts(min_rate: float, max_rate: float, n: int) -> tuple[int, int]:
-    """The fewest and the most of n applicants within two rates. 0.35 × 20 must count as 7."""
-    return math.ceil(min_rate * n - SLACK), math.floor(max_rate * n + SLACK)
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-def one_thread() -> AbstractContextManager[object]:
-    """Sums come out in another order with more threads, which gain little on narrow matrices."""
-    return _thread_pools().limit(limits=1)

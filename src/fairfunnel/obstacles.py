@@ -3,9 +3,10 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+from funnelbench._progress import Clock
+
 from .errors import NoPolicyError
 from .funnel import Funnel
-from .progress import Clock
 
 _ATTEMPTS = 4  # so that with the fit that failed, a refusal costs at most five
 

@@ -2,19 +2,19 @@
 
 from dataclasses import replace
 
+from funnelbench._messages import require_mosek
+from funnelbench._progress import Clock, bar
 from ipwmfs.program import Program
 from ipwmfs.rules import Answer
 
-from .errors import NoPolicyError, require_mosek, warn
+from .errors import NoPolicyError, warn
 from .funnel import Funnel
 from .logs.log import Log
 from .obstacles import explain
 from .policies import scoring
 from .policy import Policy
 from .program import limits_of, unfairness
-from .progress import Clock, bar
 from .solution import Solution
-from .solvers.margin import widen
 
 SOLVERS = ("native", "mosek", "scip")
 
@@ -22,6 +22,8 @@ SOLVERS = ("native", "mosek", "scip")
 def fit_optimum(
     log: Log, program: Program, solver: str, effort: float, seed: int, clock: Clock
 ) -> tuple[Policy, Solution]:
+    from funnelbench.native.margin import widen  # here, so that the stable method needs no Numba
+
     answer = _solve(program, solver, effort, seed, clock)
     if answer.rules is None:
         raise _refusal(log.funnel, program, answer, solver, effort, seed, clock)
@@ -46,7 +48,7 @@ def fit_optimum(
 def _solve(program: Program, solver: str, effort: float, seed: int, clock: Clock) -> Answer:
     # Imported here, so that a fit waits only for the solver that it uses.
     if solver == "native":
-        from .solvers import native
+        from funnelbench import native
 
         return native.solve(program, clock, effort, seed)
     require_mosek(f'solver="{solver}"')
@@ -79,7 +81,7 @@ def _refusal(
     clock: Clock,
 ) -> NoPolicyError:
     """Whichever solver failed, the native one finds the cause, since that takes many solves."""
-    from .solvers import native
+    from funnelbench import native
 
     def attempt(looser: Funnel) -> float | None:
         relaxed = replace(program, limits=limits_of(looser))

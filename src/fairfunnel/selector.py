@@ -11,19 +11,11 @@ import pandas as pd
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted
 
+from funnelbench._messages import check_choice, check_number, listed, quoted, require_mosek
+from funnelbench._progress import Clock
 from ipwmfs.weights import WEIGHTINGS
 
-from .errors import (
-    NoPolicyError,
-    UndefinedFairnessError,
-    check_choice,
-    check_number,
-    listed,
-    quoted,
-    require_mosek,
-    warn,
-    warns_once,
-)
+from .errors import NoPolicyError, UndefinedFairnessError, warn, warns_once
 from .estimation.estimates import Estimator
 from .estimation.gain import Comparison, compare_on_own_log
 from .estimation.positivity import warn_of_unsupported
@@ -35,7 +27,6 @@ from .obstacles import with_least_tolerance
 from .optimum import SOLVERS, fit_optimum
 from .policy import Policy
 from .program import program_of
-from .progress import Clock
 from .solution import Solution
 from .stable.directions import Directions, directions_of
 from .stable.fit import StableFit

@@ -7,8 +7,8 @@ import pytest
 from support import ROOT
 
 import ipwmfs
-from fairfunnel.paper.figures import explorer
-from fairfunnel.paper.replication.example import ten_applicants
+from funnelbench.book.example import ten_applicants
+from funnelbench.book.figures import explorer
 
 PAGE = (ROOT / "book" / "model.md").read_text(encoding="utf-8")
 LOG = ten_applicants()

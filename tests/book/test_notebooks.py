@@ -9,9 +9,9 @@ import pytest
 from support import ROOT
 
 from fairfunnel import Policy
-from fairfunnel.paper.checkout import chapters
 from fairfunnel.paper.hiring import FUNNEL_FILE, simulate_hiring
-from fairfunnel.paper.replication import ledger, verdicts
+from funnelbench.book import ledger, verdicts
+from funnelbench.book.checkout import chapters
 from scripts.notebooks import NOTEBOOKS, execute
 
 FEW = {"trials": 1, "test_size": 2000, "seed": 1}

@@ -15,8 +15,8 @@ import yaml
 from playwright.sync_api import expect
 from support import ROOT
 
-from fairfunnel.paper.checkout import chapters
-from fairfunnel.paper.figures import explorer
+from funnelbench.book.checkout import chapters
+from funnelbench.book.figures import explorer
 from scripts.notebooks import render, stage
 
 pytestmark = pytest.mark.xdist_group("pages")  # so that the book is rendered once

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from support import instance, paper, program_of, random_funnel
 
-from fairfunnel.progress import Clock
-from fairfunnel.solvers import native
-from fairfunnel.solvers.verification import violation
+from funnelbench import native
+from funnelbench._progress import Clock
+from funnelbench.native.verification import violation
 from ipwmfs import NoSolutionError, conic, solve
 from ipwmfs.translation import read_task, variable_columns
 

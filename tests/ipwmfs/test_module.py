@@ -12,8 +12,8 @@ import pytest
 from support import ROOT, WEIGHTINGS, instance, paper, passes, program_of, random_funnel, recount
 
 import ipwmfs
-from fairfunnel.paper.replication import fitting
-from fairfunnel.solvers.samples import thinned
+from funnelbench import solving
+from funnelbench.native.samples import thinned
 from ipwmfs import conic, program, rules, weights
 
 TEN = pd.DataFrame(
@@ -94,7 +94,7 @@ def test_horvitz_thompson_divides_by_n_in_both_solvers(seed):
     done = log[log.s2 == 1]
     rate = found.predict(done) @ (1 / (done.p1 * done.p2)) / len(log)
     assert found.rates[-1] == pytest.approx(rate) and 0.2 <= rate <= 0.45
-    assert fitting.solve(by_n, "native").precision == pytest.approx(found.precision)
+    assert solving.solve(by_n, "native").precision == pytest.approx(found.precision)
 
 
 def test_a_sample_of_a_large_program_keeps_its_total_weight():

@@ -9,8 +9,8 @@ from mosek.fusion import Domain, Model, ObjectiveSense, OptimizeError
 from support import instance, paper, program_of
 
 import ipwmfs
-from fairfunnel.paper.replication.trials import design, run_trials
-from fairfunnel.paper.synthetic import Synthetic
+from funnelbench.synthetic import Synthetic
+from funnelbench.trials import design, run_trials
 from ipwmfs.solvers import LicenceError, optimise
 from ipwmfs.translation import variable_columns
 

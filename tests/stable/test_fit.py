@@ -22,12 +22,12 @@ from support import (
 from benchmarks.simulations import fits
 from fairfunnel import FairSelector, Funnel, NoPolicyError, Stage, audit
 from fairfunnel.paper.datasets import Semisynthetic
-from fairfunnel.paper.replication.studies import sampling_floor
-from fairfunnel.paper.replication.trials import design
 from fairfunnel.paper.simulations.comparison import compare
 from fairfunnel.paper.simulations.funnels import SIMULATIONS
 from fairfunnel.paper.synthetic import Synthetic
 from fairfunnel.stable import objective
+from funnelbench.book.studies import sampling_floor
+from funnelbench.trials import design
 from ipwmfs.weights import logistic
 
 

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from funnelbench._progress import Clock
+
 from ..errors import NoPolicyError, UndefinedFairnessError, silenced
 from ..estimation.estimates import Estimator
 from ..estimation.gain import Comparison, compare_on_own_log, doubt, furthest_apart
@@ -12,7 +14,6 @@ from ..estimation.measures import measure
 from ..estimation.sensitivity import Sensitivity, precision_by_bias
 from ..logs.records import Records
 from ..policy import Policy
-from ..progress import Clock
 from ..selector import (
     NEEDED_FOR_A_FIT,
     FairSelector,

@@ -5,13 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import check_number, silenced, warn
+from funnelbench._messages import check_number
+from funnelbench._progress import bar
+
+from ..errors import silenced, warn
 from ..estimation.estimates import Estimator, Selection
 from ..funnel import Funnel
 from ..logs.log import Log
 from ..policies import scoring
 from ..policy import Policy
-from ..progress import bar
 from ..selector import FairSelector, nearest_policies, why_no_fit
 from ..stable.directions import directions_of
 

@@ -4,7 +4,9 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import check_number, warn, warns_once
+from funnelbench._messages import check_number
+
+from ..errors import warn, warns_once
 from ..estimation.estimates import Estimator, Selection
 from ..estimation.measures import measure
 from ..estimation.positivity import warn_of_unsupported

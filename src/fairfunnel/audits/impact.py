@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..errors import quoted, warn
+from funnelbench._messages import quoted
+
+from ..errors import warn
 from ..estimation.bounds import group_bounds
 from ..estimation.estimates import Estimator, Selection
 from ..estimation.intervals import share_limits

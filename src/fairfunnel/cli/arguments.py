@@ -9,7 +9,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ..errors import FunnelWarning, NoPolicyError, printable, quoted, warns_once
+from funnelbench._messages import printable, quoted
+
+from ..errors import FunnelWarning, NoPolicyError, warns_once
 
 
 class _Parser(argparse.ArgumentParser):

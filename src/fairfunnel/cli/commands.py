@@ -4,7 +4,9 @@ from argparse import Namespace
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from ..errors import check_number, quoted, warnings_given
+from funnelbench._messages import check_number, quoted
+
+from ..errors import warnings_given
 from ..funnel import Funnel
 from ..policies.decisions import beside, decide
 from ..policies.rules import first_stages

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from funnelbench._numerics import one_thread
+
 from ..errors import warn
 from ..funnel import Notion
 from ..logs.log import Log, encode, in_canonical_order
 from ..logs.records import Records
-from ..numerics import one_thread
 from ..policies import scoring
 from ..policy import Policy
 from . import subgroups

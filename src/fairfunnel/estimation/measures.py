@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from funnelbench._numerics import SLACK
+
 from ..errors import warn
-from ..numerics import SLACK
 from .bounds import Bounds, group_bounds, precision_bounds, rate_bounds
 from .estimates import Estimator, GroupShares, Selection
 from .intervals import lowest_difference, lowest_ratio, share_limits

@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import printable, quoted, warn
+from funnelbench._messages import printable, quoted
+
+from ..errors import warn
 from ..logs.log import Log
 from ..policies.rules import MISSING
 from ..policies.scoring import passes

@@ -11,7 +11,8 @@ from sklearn.base import clone
 from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.isotonic import IsotonicRegression
 
-from ..errors import check_choice
+from funnelbench._messages import check_choice
+
 from ..logs.log import Log
 from ..numerics import MOST_FITTED
 from .basis import Basis

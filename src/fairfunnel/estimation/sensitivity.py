@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from ..numerics import MOST_FITTED, one_thread
+from funnelbench._numerics import one_thread
+
+from ..numerics import MOST_FITTED
 from .basis import Basis
 from .bounds import precision_bounds
 from .estimates import Estimator, Selection

@@ -10,9 +10,10 @@ That is linear in the decisions, so no solver needs to know which notion it is s
 
 import numpy as np
 
+from funnelbench._messages import listed, quoted
 from ipwmfs.program import ordered_pairs
 
-from ..errors import UndefinedFairnessError, listed, quoted, warn
+from ..errors import UndefinedFairnessError, warn
 from ..logs.log import Log
 
 _FEWEST = 10  # applicants in a subgroup that can be compared

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from funnelbench._messages import check_number, counted
+from funnelbench._numerics import one_thread
 from ipwmfs.weights import fit_propensity
 
-from ..errors import check_number, counted, warn
+from ..errors import warn
 from ..logs.log import Log
-from ..numerics import one_thread
 from . import propensities
 
 _LEAST_CHANCE = 1e-100  # keeps a weight, and its square, finite

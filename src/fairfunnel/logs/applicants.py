@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..errors import counted, listed, quoted, warn
+from funnelbench._messages import counted, listed, quoted
+
+from ..errors import warn
 from ..funnel import Funnel
 from ..tables.cells import Column, Labels, refuse
 from ..tables.frames import find_columns

@@ -7,7 +7,9 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from ..errors import MAX_ENCODED_FEATURES, MAX_LEVELS, quoted, warn
+from funnelbench._messages import quoted
+
+from ..errors import MAX_ENCODED_FEATURES, MAX_LEVELS, warn
 from ..funnel import Funnel
 from ..policies.rules import RuleSet, points_by_column
 from ..policies.scoring import read_features

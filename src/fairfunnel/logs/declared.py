@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..errors import MAX_COUNT, counted, quoted, warn
+from funnelbench._messages import counted, quoted
+
+from ..errors import MAX_COUNT, warn
 from ..funnel import Funnel
 from ..settings import as_words
 from ..tables.cells import Dialect, refuse

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import MAX_CELLS, MAX_ENCODED_FEATURES, quoted
+from funnelbench._messages import quoted
+
+from ..errors import MAX_CELLS, MAX_ENCODED_FEATURES
 from ..funnel import Funnel
 from ..policies.rules import MISSING
 from ..policies.scoring import Features

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.stats import chi2_contingency
 
-from ..errors import MAX_GROUPS, listed, quoted, warn
+from funnelbench._messages import listed, quoted
+
+from ..errors import MAX_GROUPS, warn
 from ..funnel import Funnel
 from ..tables.cells import Column, Dialect, Labels, holds_numbers
 from ..tables.matching import fold, match_values, may_be_missing

@@ -5,7 +5,9 @@ import re
 
 import pandas as pd
 
-from ..errors import MAX_LEVELS, listed, quoted, warn
+from funnelbench._messages import listed, quoted
+
+from ..errors import MAX_LEVELS, warn
 from ..funnel import Funnel
 from ..settings import as_words
 from ..tables.frames import find_columns

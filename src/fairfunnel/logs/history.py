@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..errors import counted, listed, quoted, warn
+from funnelbench._messages import counted, listed, quoted
+
+from ..errors import warn
 from ..funnel import Funnel, Stage
 from ..settings import as_words
 from ..tables.cells import Dialect, refuse

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import MAX_ROWS, counted, quoted, warn, warnings_given
+from funnelbench._messages import counted, quoted
+
+from ..errors import MAX_ROWS, warn, warnings_given
 from ..funnel import Funnel
 from ..policy import Policy
 from ..tables.cells import Column, Dialect, Labels, blanks, refuse

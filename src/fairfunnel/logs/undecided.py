@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..errors import counted, warn
+from funnelbench._messages import counted
+
+from ..errors import warn
 from ..funnel import Funnel
 from ..tables.cells import Dialect
 from ..tables.matching import fold, which_of

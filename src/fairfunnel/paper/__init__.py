@@ -1,7 +1,4 @@
-"""What the book needs beyond the core: simulated funnels, data sets, trials and figures.
-
-Nothing in the core imports this package. It serves the notebooks, and is no public interface.
-"""
+"""The toolkit's sample data, the studies of its own chapters, and some released paths."""
 
 from pathlib import Path
 

@@ -4,7 +4,8 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from ..errors import listed, printable, quoted
+from funnelbench._messages import listed, printable, quoted
+
 from .rules import (
     AT_LEAST,
     MISSING,

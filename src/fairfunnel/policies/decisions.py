@@ -6,8 +6,10 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from ..errors import counted, listed, quoted, warn
-from ..numerics import whole_counts
+from funnelbench._messages import counted, listed, quoted
+from funnelbench._numerics import whole_counts
+
+from ..errors import warn
 from ..tables.cells import Dialect, blanks, naming_rows, refuse
 from ..tables.frames import find_columns, near_misses
 from ..tables.matching import find_name, fold, is_blank, recoded, which_of

@@ -7,7 +7,9 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ..errors import MAX_STAGES, check_choice, check_number, quoted
+from funnelbench._messages import check_choice, check_number, quoted
+
+from ..errors import MAX_STAGES
 from ..tables.files import read_settings, write_whole
 from .rules import Rule, RuleSet
 

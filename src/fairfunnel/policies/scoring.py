@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..errors import counted, listed, quoted, warn
+from funnelbench._messages import counted, listed, quoted
+
+from ..errors import warn
 from ..tables.cells import Column, Dialect, Labels, naming_rows, take
 from ..tables.matching import MAYBE_MISSING, find_name, match_values
 from .rules import MISSING, Points, Rule, RuleSet, points_by_column

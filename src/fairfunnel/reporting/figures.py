@@ -1,18 +1,14 @@
 """Figures of a user's own log."""
 
 from collections.abc import Mapping, Sequence
+from textwrap import fill
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..audits.analysis import FrontierPoint
-from ..audits.comparisons import FOUR_FIFTHS
-from ..audits.weight_checks import WeightChecks
-from ..funnel import Funnel, stage_names
-from ..policies.rules import MISSING
-from .formats import rate_text
-from .style import (
+from funnelbench._messages import printable
+from funnelbench._style import (
     BLUE,
     GREEN,
     GREY,
@@ -23,10 +19,16 @@ from .style import (
     SKY,
     Figure,
     legend_below,
-    literal,
     panels,
     styled,
 )
+
+from ..audits.analysis import FrontierPoint
+from ..audits.comparisons import FOUR_FIFTHS
+from ..audits.weight_checks import WeightChecks
+from ..funnel import Funnel, stage_names
+from ..policies.rules import MISSING
+from .formats import rate_text
 
 _MOST_FEATURES, _MOST_GROUPS = 8, 10
 
@@ -165,3 +167,8 @@ def sensitivity_figure(ranges: pd.DataFrame, old: float, truth: float | None = N
     ax.set_xticks([1, 2, 3, 5, 10], ["1", "2", "3", "5", "10"])
     ax.minorticks_off()
     return legend_below(figure, 2)
+
+
+def literal(label: object) -> str:
+    """A user's label, whole but wrapped, and with its dollar signs kept from starting mathtext."""
+    return fill(printable(str(label)), 20).replace("$", r"\$")

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from funnelbench._messages import counted, listed, quoted
+
 from ..audits.comparisons import FOUR_FIFTHS, SIGNIFICANT
 from ..audits.gaps import Gap, find_gaps, gaps_to_the_highest
 from ..audits.impact import Impact, is_compared
-from ..errors import counted, listed, quoted
 from ..funnel import Funnel
 from .formats import ratio_text
 from .gap_sentences import by_group, details_of, group_of, headline, place, standing

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
+from funnelbench._messages import counted, quoted
+
 from ..audits.gaps import Gap
-from ..errors import counted, quoted
 from ..funnel import Funnel, stage_names
 from ..tables.matching import fold, is_a_no
 from .formats import p_text, people_text, rate_text, ratio_text, span_text

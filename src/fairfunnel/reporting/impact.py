@@ -2,9 +2,11 @@
 
 import pandas as pd
 
+from funnelbench._messages import check_number
+
 from ..audits.evaluation import selected_by
 from ..audits.impact import Estimates, measure_impact
-from ..errors import check_number, warns_once
+from ..errors import warns_once
 from ..estimation.estimates import Estimator
 from ..funnel import Funnel
 from ..logs.records import read_records

@@ -6,10 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from funnelbench._messages import counted, listed, quoted
+
 from ..audits.comparisons import SIGNIFICANT, Pooled
 from ..audits.gaps import Gap, find_reversals
 from ..audits.impact import Impact, comparisons, distinct, is_compared
-from ..errors import counted, listed, quoted
 from ..funnel import Funnel
 from .formats import ratio_text, span_text
 from .gap_sentences import MOST_GAPS, details_of, p_equals, verb

@@ -4,7 +4,8 @@ import math
 
 import pandas as pd
 
-from ..errors import listed, quoted
+from funnelbench._messages import listed, quoted
+
 from ..estimation.sensitivity import Sensitivity
 from ..funnel import Funnel, stage_names
 from ..settings import as_words

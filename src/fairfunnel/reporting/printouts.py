@@ -4,8 +4,9 @@ import math
 from dataclasses import asdict
 from pathlib import Path
 
+from funnelbench._messages import quoted
+
 from ..audits.analysis import AuditedFit, FullAudit
-from ..errors import quoted
 from ..policies.files import as_document
 from . import policy_findings
 from .findings import findings

@@ -5,11 +5,12 @@ from typing import Any
 
 import pandas as pd
 
+from funnelbench._messages import printable, quoted
+
 from ..audits.analysis import FrontierPoint
 from ..audits.comparisons import FOUR_FIFTHS, SIGNIFICANT
 from ..audits.impact import Impact, distinct
 from ..audits.weight_checks import WeightChecks
-from ..errors import printable, quoted
 from ..funnel import Funnel, stage_names
 from .formats import p_text, people_text, rate_text, ratio_text, span_text
 

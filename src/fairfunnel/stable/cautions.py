@@ -6,10 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..errors import listed, quoted, warn
+from funnelbench._messages import listed, quoted
+from funnelbench._numerics import SLACK
+
+from ..errors import warn
 from ..estimation.estimates import Estimator
 from ..logs.log import Log
-from ..numerics import SLACK
 from ..policies.rules import MISSING, Points, points_by_column
 from ..policy import Policy
 from ..tables.matching import fold_name, is_a_no, is_yes_or_no

@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..errors import listed, quoted
+from funnelbench._messages import listed, quoted
+
 from ..logs.encoding import Encoding
 from ..logs.log import Log
 from ..policies.rules import MISSING

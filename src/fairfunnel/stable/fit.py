@@ -3,10 +3,11 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from funnelbench._progress import Clock
+
 from ..estimation.estimates import Estimator
 from ..funnel import Funnel
 from ..obstacles import with_least_tolerance
-from ..progress import Clock
 from .design import FEWEST_OUTCOMES, Design, design
 from .directions import Directions
 from .forward_selection import select_forward

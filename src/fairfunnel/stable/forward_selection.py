@@ -4,8 +4,9 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.optimize import lsq_linear
 
+from funnelbench._numerics import one_thread
+
 from ..estimation.estimates import Estimator
-from ..numerics import one_thread
 from .design import Design
 from .objective import Objective
 

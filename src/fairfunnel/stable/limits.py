@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from funnelbench._numerics import SLACK
+
 from ..estimation.bounds import group_bounds, rate_bounds
 from ..estimation.estimates import Estimator, GroupShares, Selection
 from ..funnel import Funnel
-from ..numerics import SLACK
 from ..policy import Policy
 
 # How often a rate may be missed by chance. An earlier stage's margin costs next to nothing.

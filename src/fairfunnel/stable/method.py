@@ -2,7 +2,9 @@
 
 from dataclasses import replace
 
-from ..errors import listed, warn
+from funnelbench._messages import listed
+
+from ..errors import warn
 from ..estimation.positivity import warn_of_unsupported
 from ..estimation.subgroups import require_comparison
 from ..funnel import Funnel

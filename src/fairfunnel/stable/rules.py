@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from funnelbench._numerics import SLACK
+
 from ..estimation.estimates import Estimator
 from ..funnel import Funnel
 from ..logs.encoding import Encoding
-from ..numerics import SLACK
 from ..policies.rules import AT_LEAST, split_key
 from ..policies.scoring import scores, terms
 from ..policy import Policy

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
+from funnelbench._numerics import one_thread
+from funnelbench._progress import Clock
+
 from ..estimation.estimates import Estimator
 from ..funnel import Funnel
-from ..numerics import one_thread
-from ..progress import Clock
 from .design import Design
 from .limits import Check, check, rate_limits
 from .objective import Limit, Objective

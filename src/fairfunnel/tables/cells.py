@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..errors import listed, quoted
+from funnelbench._messages import listed, quoted
+
 from .matching import (
     ERROR_CODE,
     MAYBE_MISSING,

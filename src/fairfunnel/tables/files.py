@@ -8,7 +8,9 @@ import uuid
 from collections.abc import Iterable
 from pathlib import Path
 
-from ..errors import quoted, warn
+from funnelbench._messages import quoted
+
+from ..errors import warn
 
 _ADVICE = 'Set "encoding" to its code page, such as "cp1250" or "cp1251", or save it as UTF-8.'
 _MARKS = {

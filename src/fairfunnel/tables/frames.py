@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 import pyarrow
 
-from ..errors import counted, listed, quoted, suggestion, warn
+from funnelbench._messages import counted, listed, quoted, suggestion
+
+from ..errors import warn
 from .matching import fold, fold_name, is_numeric
 
 _MOST_HEADERS = 10_000  # looked at, since a column may well hold its own name

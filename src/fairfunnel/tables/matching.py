@@ -13,7 +13,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import listed, quoted, warn
+from funnelbench._messages import listed, quoted
+
+from ..errors import warn
 
 # The second set may be labels: NA is also North America.
 NEVER_A_LABEL = {"", ".", "nan", "null", "<na>", "\\n", "nat", "(null)", "<null>", "[null]"}

@@ -13,7 +13,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..errors import MAX_ROWS, MAX_UNPACKED_BYTES, counted, listed, quoted, warn
+from funnelbench._messages import counted, listed, quoted
+
+from ..errors import MAX_ROWS, MAX_UNPACKED_BYTES, warn
 from .files import decode
 from .frames import from_arrow, without_repeated_headers
 from .matching import as_floats, fold, fold_name

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..errors import quoted
+from funnelbench._messages import quoted
+
 from .files import write_whole
 
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")

@@ -1,1 +1,1 @@
-"""The paper's experiments: trials, their test protocol, interpretations and verdicts."""
+"""A released path. Its code is in `funnelbench`."""

@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import NoPolicyError, UndefinedFairnessError, check_choice
+from funnelbench import solving
+from funnelbench._messages import check_choice
+from funnelbench.parallel import run_all
+from funnelbench.protocol import assess, decisions
+from funnelbench.trials import Trial
+
+from ...errors import NoPolicyError, UndefinedFairnessError, silenced
 from ...selector import FairSelector
-from ..parallel import run_all
-from ..replication import fitting
-from ..replication.protocol import assess, decisions
-from ..replication.trials import Trial
+from ..declared import paper_funnel
 from . import rivals
 
 METHODS = ("IPW", "No-IPW", "Stable", "Logistic", "Fairlearn")
@@ -43,6 +46,7 @@ def means(cases: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     ).reset_index()
 
 
+@silenced()
 def _row(confidence: float | None, trial: Trial) -> dict[str, Any]:
     check_choice("method", trial.method, METHODS)
     row = trial.blank_row() | {"solver": "native", "proven": False}
@@ -55,7 +59,7 @@ def _row(confidence: float | None, trial: Trial) -> dict[str, Any]:
 
 
 def _figures(trial: Trial, confidence: float | None) -> dict[str, float]:
-    (log, _, new), funnel = trial.sample(), trial.process.funnel(trial.tolerance)
+    (log, _, new), funnel = trial.sample(), paper_funnel(*trial.process.features, trial.tolerance)
 
     def test(passes: np.ndarray) -> dict[str, float]:
         return assess(passes, new, trial.test_seed, **trial.limits)
@@ -68,7 +72,7 @@ def _figures(trial: Trial, confidence: float | None) -> dict[str, float]:
         case "Stable":
             selector = FairSelector(funnel, confidence=confidence).fit(log)
         case method:
-            weighting = fitting.METHODS[method]["weighting"]
+            weighting = solving.METHODS[method]["weighting"]
             selector = FairSelector(funnel, method="paper", weighting=weighting).fit(log)
     proven = selector.solution_.status == "optimal"
     return test(decisions(selector.policy_, new)) | {"proven": proven}

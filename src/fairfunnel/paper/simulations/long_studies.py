@@ -7,13 +7,15 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from funnelbench.parallel import run_all
+from funnelbench.protocol import decisions
+from funnelbench.trials import Trial, design
+
 from ...audits.evaluation import audit, cross_audit
-from ...errors import NoPolicyError
+from ...errors import NoPolicyError, silenced
 from ...selector import FairSelector
 from ..datasets import Semisynthetic
-from ..parallel import run_all
-from ..replication.protocol import decisions
-from ..replication.trials import Trial, design
+from ..declared import paper_funnel
 from ..synthetic import Synthetic
 from .comparison import compare, means
 from .truth import count
@@ -88,8 +90,9 @@ def optimism(
     return scores.reset_index()
 
 
+@silenced()
 def _both_audits(trial: Trial) -> pd.DataFrame:
-    (log, _, new), funnel = trial.sample(), trial.process.funnel(trial.tolerance)
+    (log, _, new), funnel = trial.sample(), paper_funnel(*trial.process.features, trial.tolerance)
     try:
         selector = FairSelector(funnel).fit(log)
     except NoPolicyError:

@@ -5,10 +5,11 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from funnelbench.protocol import decisions
+
 from ...funnel import Funnel
 from ...policy import Policy
 from .. import DATA
-from ..replication.protocol import decisions
 from .funnels import SIMULATIONS, Tables
 
 

@@ -1,1 +1,0 @@
-"""What the notebooks show: charts, diagrams, tables and sentences."""

@@ -1,0 +1,1 @@
+"""The paper's experiments: simulated funnels, methods, and the test that compares them."""

@@ -1,0 +1,1 @@
+"""How the notebooks show their results."""

@@ -1,0 +1,79 @@
+"""Verdicts as tables: a chapter's own, and the whole ledger."""
+
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+
+from ..ledger import entry
+from ..verdicts import NUMBER, QUALITATIVE, REPRODUCED, Claim
+from .display import numbered, say, show, table_html, text
+
+_MEANING = {
+    QUALITATIVE: "Verdicts on the paper's qualitative claims. Ours is given ± its standard error.",
+    NUMBER: "Verdicts on the paper's numbers. The range holds 99% of studies of the paper's size.",
+}
+
+
+def record(
+    section: str,
+    claims: Sequence[Claim],
+    basis: str = "",
+    *,
+    unless: Sequence[str] = (),
+    explanations: Mapping[str, str] | None = None,
+) -> None:
+    """Show the verdicts and store them for the ledger, `unless` there are reasons to give none.
+
+    `basis` says which solver and how many trials they rest on.
+    """
+    anchor = "claims-" + section.lower().replace(" ", "-")
+    if unless:
+        plain = f"This run gives no verdicts on the paper, because {'; '.join(unless)}."
+        plain += " The prose around its tables describes the book's own run."
+        html, claims, explanations = f'<p class="note">{text(plain)}</p>', [], {}
+    else:
+        rows = pd.DataFrame(claims)
+        tables = [_table(part, basis) for _, part in rows.groupby("kind", sort=False)]
+        html, plain = ("\n".join(forms) for forms in zip(*tables, strict=True))
+    metadata = entry(anchor, section, claims, explanations or {}, unless)
+    show(f'<span id="{anchor}"></span>{html}', plain, metadata)
+
+
+def show_ledger(claims: pd.DataFrame, kind: str, folder: str | None = None) -> None:
+    """The claims of one kind by section, each linked to its page or its notebook in `folder`."""
+    rows = claims[claims.kind == kind]
+    if rows.empty:
+        return say(f"These runs judge no claim of the kind: {kind}.")
+    rows = rows.assign(
+        link=rows.chapter + (".ipynb#" if folder else ".html#") + rows.anchor,
+        explanation=rows.explanation.where(rows.verdict != REPRODUCED, ""),
+    )
+    basis = "Each claim links to its evidence, which names the solver and counts the trials."
+    show(*_table(rows, basis))
+
+
+def _table(rows: pd.DataFrame, basis: str) -> tuple[str, str]:
+    """Claims of one kind as HTML and as plain text. Under each stands what its figures mean."""
+    kind, in_ledger = rows.kind.iloc[0], "link" in rows
+    plain = pd.DataFrame(
+        {
+            "Claim": rows.claim,
+            "Verdict": rows.verdict,
+            "Published": rows.published,
+            "Ours": [_ours(Claim(*fields)) for fields in rows[list(Claim._fields)].to_numpy()],
+        }
+    )
+    remarks = (rows.measure + " " + rows.get("explanation", "")).str.strip()
+    cells, caption = plain.map(text), numbered("Table", f"{_MEANING[kind]} {basis}".strip())
+    cells["Verdict"] = [f'<b class="{v.replace(" ", "-")}">{v}</b>' for v in cells["Verdict"]]
+    if in_ledger:
+        cells["Claim"] = '<a href="' + rows.link.map(text) + '">' + cells["Claim"] + "</a>"
+    html = table_html(cells, caption, rows.section if in_ledger else None, remarks)
+    lines = [" | ".join(row) for row in plain.assign(remarks=remarks).to_numpy()]
+    return f'<div class="claims">{html}</div>', "\n".join([caption, *lines])
+
+
+def _ours(claim: Claim) -> str:
+    if claim.kind == NUMBER:
+        return f"{claim.ours} ({claim.low} to {claim.high})"
+    return claim.ours if claim.error == "–" else f"{claim.ours} ± {claim.error}"

@@ -1,0 +1,85 @@
+"""Studies of the synthetic funnel that are more than a table of trials."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ipwmfs.build import UndefinedGapError
+
+from ..funnels import MIN_RATE, logged_figures, precision_and_gap, seed_from
+from ..native.ties import SELECTS_MOST, TIE_BREAKS, optimum
+from ..parallel import run_all
+from ..published import LOGGED, LOGGED_APPLICANTS
+from ..solving import solve
+from ..synthetic import QUALIFIED, Synthetic
+from ..trials import Trial
+from .interpretations import run_logs
+from .verdicts import Result
+
+
+def population_optimum(n: int, seed: int, tolerance: float = 1.0) -> float:
+    """The best linear policy for n fully observed applicants, scored on 200,000 others."""
+    _, everyone, new = Synthetic().sample(n, seed_from("optimum", seed), new=200_000)
+    program = Trial(Synthetic(), n, "No-IPW", tolerance, 0).program(everyone.assign(s1=1, s2=1))
+    return precision_and_gap(new, solve(program, ties=SELECTS_MOST).predict(new) == 1)[0]
+
+
+def sampling_floor(n: int) -> float:
+    """The mean gap left by a rule that closes the gap among n applicants with known outcomes."""
+    tpr, per_group = MIN_RATE / QUALIFIED, n * QUALIFIED / 2
+    return float(np.sqrt(2 / np.pi) * np.sqrt(tpr * (1 - tpr) * 2 / per_group))
+
+
+def existing_policy(process: Synthetic, runs: int, seed: int) -> dict[str, Result]:
+    """The existing policy's precision and gap, over simulations as large as the paper's one."""
+    seeds = [seed_from("logged", run, seed) for run in range(runs)]
+    figures = pd.DataFrame(run_all(partial(_simulate_once, process), seeds), columns=list(LOGGED))
+    return {name: Result.normal(s.mean(), s.sem(), s.std()) for name, s in figures.items()}
+
+
+def _simulate_once(process: Synthetic, seed: int) -> tuple[float, float]:
+    return logged_figures(process.sample(LOGGED_APPLICANTS, seed).everyone)
+
+
+def native_on_the_same_logs(stored: pd.DataFrame, **where: Any) -> pd.DataFrame:
+    """The stored trials of a general solver again, under each of the native solver's tie-breaks."""
+    schemes = list(stored.method.unique())
+    return pd.concat(
+        run_logs([n], schemes, [1.0], logs, tie_breaks=TIE_BREAKS, **where)
+        for n, logs in stored.groupby("n").number.nunique().items()
+    )
+
+
+def disagreement(stored: pd.DataFrame, native: pd.DataFrame) -> pd.DataFrame:
+    """For each tie-break, how far its means are from the general solver's, on the same logs.
+
+    The absolute differences are averaged over the sizes and the schemes.
+    """
+    keys, figures = ["n", "method", "number"], ["precision", "unfairness", "violation_any"]
+    theirs = stored.set_index(keys)[figures]
+    distances = {
+        ties: (rows.set_index(keys)[figures] - theirs).groupby(keys[:2]).mean().abs().mean()
+        for ties, rows in native.groupby("ties", sort=False)
+    }
+    return pd.DataFrame(distances).T
+
+
+def has_room_for_epsilon(trial: Trial) -> bool:
+    """Whether the native optimum is a point of the conic model, which needs a margin of ε."""
+    from ipwmfs.conic import constants
+
+    try:
+        program = trial.program(trial.sample().log)
+    except UndefinedGapError:
+        return False
+    rules = optimum(program, SELECTS_MOST, seed=0)
+    if rules is None or program.precision(program.scores(-1, rules[-1]) > 0) == 0:
+        return False
+    # The model keeps each weight within [-1, 1], and these rules cut midway between the two sides.
+    widths = [
+        2 * np.abs(program.scores(t, rule)).min() / (np.abs(rule[:-1]).max() or 1)
+        for t, rule in enumerate(rules)
+    ]
+    return bool(min(widths) >= constants(program)[0])

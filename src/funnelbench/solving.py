@@ -1,0 +1,61 @@
+"""Hand an `ipwmfs` program to SCIP, to MOSEK or to the native solver."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import ipwmfs
+from ipwmfs.program import Program
+from ipwmfs.rules import Answer, Rules, recount
+
+from . import native
+from ._messages import check_choice, require_mosek
+from ._progress import Clock
+from .native import sweep
+from .native.margin import widen
+from .native.ties import TIE_BREAKS, TIGHTEST, optimum
+
+# The book's names for the options of `ipwmfs.build_program`.
+METHODS: dict[str, dict[str, Any]] = {
+    "IPW": {"weighting": "paper"},
+    "No-IPW": {"weighting": "none"},
+    "IPW, stagewise": {"weighting": "stagewise"},
+    "IPW, repaired": {"weighting": "stagewise", "estimator": "horvitz-thompson"},
+}
+# SCIP stops on a count of work, so that it returns the same policy on a slow machine.
+NODE_LIMIT = {"limits/totalnodes": 5000}
+FIRST_POLICY = {"limits/solutions": 1, "limits/totalnodes": 1000}
+
+
+def solve(
+    program: Program,
+    solver: str = "native",
+    time_limit: float | None = None,
+    seed: int = 0,
+    *,
+    ties: str = TIGHTEST,
+    scip_limits: Mapping[str, int] = NODE_LIMIT,
+    check_in_fusion: bool = True,
+    strengthen: bool = True,
+) -> Rules:
+    """What `ipwmfs.solve` does, with one more solver. `ties` and `seed` pick its optimum."""
+    check_choice("solver", solver, ("native", "scip", "mosek"))
+    check_choice("ties", ties, TIE_BREAKS)
+    require_mosek("The replication")
+    if solver != "native":
+        parameters = scip_limits if solver == "scip" else None
+        return ipwmfs.solve(
+            program, solver, time_limit, parameters=parameters, strengthen=strengthen
+        )
+    if sweep.applies(program):
+        answer = Answer(optimum(program, ties, seed), proven=True)
+    else:
+        answer = native.solve(program, Clock(time_limit), effort=1.0, seed=0)
+        answer = answer._replace(rules=answer.rules and widen(program, answer.rules))
+    rules = recount(program, answer)
+    # The conic model has no point for a precision of 0, since f is its inverse.
+    if check_in_fusion and answer.rules and rules.precision > 0:
+        from .native.verification import violation  # needs MOSEK, unlike the simulations
+
+        if (worst := violation(program, answer.rules)) > 1e-8:
+            raise AssertionError(f"The rules break a constraint of the Fusion model by {worst:g}.")
+    return rules

@@ -1,0 +1,65 @@
+"""The paper's synthetic funnel: two noisy, biased marks of one hidden talent."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, ndtr
+
+from .funnels import Sample, censor
+
+QUALIFIED = float(ndtr(-1 / 2))  # the share with a talent of at least 1
+
+
+@dataclass(frozen=True)
+class Synthetic:
+    """`p1` and `p2` are the true propensities. The funnel uses them only if they are `known`.
+
+    The last two fields are the paper's figures, which other interpretations change.
+    """
+
+    known: bool = False
+    name: str = "Synthetic"
+    mark_downs: tuple[float, float] = (0.1, 0.2)  # in the favoured group, and in the other
+    mix: tuple[float, float] = (0.3, 0.7)  # of the two marks, at stage 2
+
+    @property
+    def features(self) -> list[list[str]]:
+        return [["x1"], ["x2"]]
+
+    @property
+    def propensities(self) -> list[str] | None:
+        return ["p1", "p2"] if self.known else None
+
+    def sample(self, n: int, seed: int, new: int = 0) -> Sample:
+        first, second = np.random.default_rng(seed).spawn(2)
+        everyone = _applicants(self, n, first)
+        return Sample(censor(everyone, ["x2"]), everyone, _applicants(self, new, second))
+
+    def mean_weight(self) -> float:
+        """E[1 / (μ¹μ²)] in the population, exactly. Its inverse is the effective sample's share.
+
+        1 / (μ¹μ²) = (1 + exp(−X¹))(1 + exp(−Z)), and Z = m₁X¹ + m₂X² is normal like X¹, given
+        the group and the mark-down. So each term of the product has a lognormal's mean.
+        """
+        (m1, m2), total = self.mix, 0.0
+        for c1, c2 in [(0, 0), (1, 0), (m1, m2), (1 + m1, m2)]:  # exp(−c₁X¹ − c₂X²)
+            variance = (2 * (c1 + c2)) ** 2 + (0.5 * c1) ** 2 + (0.25 * c2) ** 2
+            for chance, shift in zip(self.mark_downs, (0.5, -0.5), strict=True):
+                marked_down = 1 - chance + chance * np.exp(0.5 * c1)
+                total += marked_down * np.exp(variance / 2 - c2 * shift) / 2
+        return float(total)
+
+
+def _applicants(process: Synthetic, n: int, rng: np.random.Generator) -> pd.DataFrame:
+    favoured = rng.random(n) < 0.5
+    talent = rng.normal(0, 2, n)
+    marked_down = rng.random(n) < np.where(favoured, *process.mark_downs)
+    x1 = talent - 0.5 * marked_down + rng.normal(0, 0.5, n)
+    x2 = talent + np.where(favoured, 0.5, -0.5) + rng.normal(0, 0.25, n)
+    p1, p2 = expit(x1), expit(process.mix[1] * x2 + process.mix[0] * x1)
+    s1 = rng.random(n) < p1
+    s2 = s1 & (rng.random(n) < p2)
+    flags = {"a": favoured, "y": talent >= 1, "s1": s1, "s2": s2}
+    columns = {"x1": x1, "x2": x2} | {name: flag.astype(int) for name, flag in flags.items()}
+    return pd.DataFrame(columns | {"p1": p1, "p2": p2})

@@ -1,0 +1,90 @@
+import numpy as np
+import pandas as pd
+import pytest
+from support import paper, program_of
+
+from fairfunnel.paper.synthetic import Synthetic
+from funnelbench.book import resampling, studies
+from funnelbench.book.checkout import stored
+from funnelbench.book.interpretations import INTERPRETATIONS, OURS, explain, run_logs, under
+from funnelbench.book.verdicts import Result
+from funnelbench.native import ties
+from funnelbench.protocol import POOLS
+from funnelbench.trials import design, run_trials
+
+
+def test_the_books_interpretation_gives_the_chapters_own_trials():
+    settings = [150], ["IPW", "No-IPW"], [0.05, 1.0], 3
+    many = run_logs(*settings, tie_breaks=ties.TIE_BREAKS, pools=POOLS)
+    for scheme, rows in run_trials(design(Synthetic(), *settings), workers=1).groupby("method"):
+        again = under(OURS, many, scheme).sort_values(["tolerance", "number"])
+        figures = ["precision", "unfairness", "violation_any"]
+        np.testing.assert_array_equal(again[figures], rows[figures])
+    assert len(set(INTERPRETATIONS)) == 24
+
+
+def test_the_books_tie_break_is_the_one_that_agrees_best_with_scip():
+    by_scip = pd.DataFrame(stored()["fusion"])
+    distance = studies.disagreement(by_scip, studies.native_on_the_same_logs(by_scip))
+    assert set(distance.index) == set(ties.TIE_BREAKS)
+    assert distance.sum(axis=1).idxmin() == distance.precision.idxmin() == OURS.ties
+
+
+@pytest.mark.parametrize(
+    ("weighting", "tolerance"), [("paper", 0.1), ("stagewise", 1), ("none", 1)]
+)
+def test_every_way_to_break_ties_gives_an_optimum(weighting, tolerance):
+    log, funnel = Synthetic().sample(200, 3).log, Synthetic().funnel(tolerance)
+    selector = paper(funnel, weighting=weighting)
+    program, best = program_of(selector, log), selector.fit(log).solution_
+    selections = set()
+    for seed in range(20):
+        rates = []
+        for rules in (ties.optimum(program, name, seed) for name in ties.TIE_BREAKS):
+            passes = [program.scores(t, rule) > 0 for t, rule in enumerate(rules)]
+            assert program.allows(passes)
+            assert program.precision(passes[1]) == pytest.approx(best.precision, abs=1e-12)
+            rates.append(program.rate(0, passes[0]))
+            selections.add(passes[1].tobytes())
+        assert rates[0] <= rates[1] <= rates[2] == best.rates[0]
+    assert len(selections) > 5 or weighting != "none"
+
+
+def test_resampled_studies_have_the_spread_of_real_ones_and_signed_gaps_cancel():
+    rng, logs = np.random.default_rng(0), 2000
+    gap = rng.normal(0, 0.1, logs)
+    rows = pd.DataFrame({"number": range(logs), "signed_gap": gap, "unfairness": abs(gap)}).assign(
+        precision=rng.normal(0.9, 0.05, logs), violation_any=0.0, n=800, tolerance=0.1, method="IPW"
+    )
+    rows = rows.assign(ties=OURS.ties, pool=OURS.pool)
+    (precision, absolute), (_, signed) = (
+        resampling.results(rows, ["IPW"], resampling.pareto_point, 25, each).values()
+        for each in (OURS, OURS._replace(average="signed gaps"))
+    )
+    assert precision[:2] == pytest.approx((0.9, 0.05 / logs**0.5), rel=0.06)
+    assert precision.high - precision.low == pytest.approx(2 * 2.576 * 0.05 / 5, rel=0.06)
+    assert (absolute.mean, signed.mean) == pytest.approx((0.08, 0.08 / 5), rel=0.06)
+
+
+def test_the_quoted_point_is_fixed_in_advance_and_is_not_the_best_of_the_study():
+    gaps = np.array([[0.001, 0.05, 0.002]])
+    means = resampling.Means(np.array([0.01, 0.03, 0.06]), 1 - gaps, gaps, gaps)
+    assert [value[0] for value in resampling.pareto_point(means).values()] == [0.95, 0.05]
+
+
+def test_the_share_of_studies_that_fall_low_is_binomial():
+    values = pd.Series([0.0, 1.0, 1.0, 1.0, np.nan])
+    assert resampling.share_of_studies_below(values, 2, 0.5) == pytest.approx(7 / 16, abs=0.02)
+
+
+def test_a_cut_turns_the_range_around():
+    cut = resampling.cut(Result(0.04, 0.001, 0.02, 0.06), baseline=0.05)
+    assert cut == pytest.approx((0.2, 0.02, -0.2, 0.6))
+
+
+def test_an_explanation_names_the_fewest_departures_or_says_that_none_fits():
+    near, nearer, far = (Result.normal(mean, 0.001, 0.01) for mean in (0.51, 0.5, 0.9))
+    one = OURS._replace(pool="all applicants")
+    results = {OURS: far, one._replace(average="signed gaps"): nearer, one: near}
+    assert explain(results, 0.5).endswith("(all applicants), the range is 0.484 to 0.536.")
+    assert explain(results, 0.2) == "None of 3 interpretations fits. The nearest gives 0.500."
