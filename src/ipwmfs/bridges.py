@@ -57,7 +57,7 @@ def with_mosek(model: Model, deadline: float, parameters: dict, tick: Callable) 
             f"MOSEK could not get a licence. Its reason: {str(error).strip().rstrip('.')}. "
             "Free academic licences are at https://www.mosek.com/products/academic-licenses/ and "
             "trials at https://www.mosek.com/try/. "
-            'The native solver of fairfunnel and solver="scip" need none.'
+            'The native solver of funnelbench and solver="scip" need none.'
         ) from None
     return _read_mosek(model)
 

@@ -67,8 +67,10 @@ def build_program(
 
     # Sorted by all that is read of them, so that the order of the rows changes no result.
     groups = checks.read_groups(log, group)
-    names = [*chain(*features, *modelled), *passed, outcome, *known]
-    positions = np.lexsort([groups, *(checks.numbers(log, name) for name in reversed(names))])
+    names = [*chain(*features, *modelled), *passed, outcome]
+    keys = [checks.numbers(log, name) for name in names]
+    keys += [groups, *(checks.numbers(log, name) for name in known)]
+    positions = np.lexsort(keys[::-1])
     log, groups = log.iloc[positions], groups[positions]
 
     reached = checks.read_reached(log, passed)  # stage and then the end, applicant
@@ -80,8 +82,7 @@ def build_program(
         for t, name in enumerate(known):
             propensity[t] = checks.read_chances(log, name, reached[t], reached[t + 1])
     elif weighting != "none":
-        seen = _features(log, modelled, reached) if len(modelled) else (values, scaling, widths)
-        propensity = _fit_propensities(seen[0], seen[2], groups, reached)
+        propensity = fit_propensities(log, modelled if len(modelled) else features, passed, group)
     by_count = estimator == "horvitz-thompson"
     counts_rejected = by_count or (weighting == "stagewise" and len(passed) > 1)
     if counts_rejected if known else weighting != "none":
@@ -131,10 +132,12 @@ def _features(
     return values, Scaling(names, np.array(centres), np.array(scales)), np.array(widths)
 
 
-def _fit_propensities(
-    values: np.ndarray, widths: np.ndarray, groups: np.ndarray, reached: np.ndarray
+def fit_propensities(
+    log: pd.DataFrame, features: Sequence[Sequence[str]], passed: Sequence[str], group: str
 ) -> np.ndarray:
     """Fit each stage's chance of passing, from the features so far and the group."""
+    groups, reached = checks.read_groups(log, group), checks.read_reached(log, passed)
+    values, _, widths = _features(log, features, reached)
     count = groups.max() + 1
     flags = np.eye(count)[groups, int(count == 2) :]  # two groups need one, and more need one each
     propensity = np.ones((len(widths), len(groups)))

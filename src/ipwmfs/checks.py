@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from traceback import walk_stack
 from typing import Any
 
@@ -73,15 +73,18 @@ def check_limits(max_rates: Sequence[float], min_rate: float, tolerance: float) 
 def _column(table: pd.DataFrame, name: str) -> pd.Series:
     if not isinstance(table, pd.DataFrame):
         raise TypeError(f"The table must be a pandas DataFrame, not {type(table).__name__}.")
-    if list(table.columns).count(name) != 1:
+    column = table[name] if isinstance(name, Hashable) and name in table.columns else None
+    if not isinstance(column, pd.Series):
         raise ValueError(f"The table needs one column {name!r}, and has {list(table.columns)}.")
-    return table[name]
+    return column
 
 
 def numbers(table: pd.DataFrame, name: str) -> np.ndarray:
     """Read a column as floats, with NaN for a blank."""
     column = _column(table, name)
     try:
+        if column.dtype in (float, int):  # which need no slow search for pandas' own blanks
+            return column.to_numpy(dtype=float)
         return column.to_numpy(dtype=float, na_value=np.nan)
     except (TypeError, ValueError):
         raise ValueError(f"Column {name!r} is not numeric. {_TOOLKIT}") from None
