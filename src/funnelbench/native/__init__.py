@@ -38,10 +38,10 @@ def upper_bound(program: Program) -> float:
     rows = np.column_stack([program.features(-1), np.zeros(n)]).copy(order="C")
     _, point = np.unique(rows.view(f"V{rows.strides[0]}").ravel(), return_inverse=True)
     weight = np.bincount(point, program.weight[-1, :n])
-    good = np.bincount(point, program.good[:n])
-    order = np.argsort(-good / np.maximum(weight, 1e-300), kind="stable")
+    qualified = np.bincount(point, program.good[:n])
+    order = np.argsort(-qualified / np.maximum(weight, 1e-300), kind="stable")
     rate = max(program.limits[-1, 0] - SLACK, SLACK)
     taken = np.interp(
-        rate, np.append(0, weight[order].cumsum()), np.append(0, good[order].cumsum())
+        rate, np.append(0, weight[order].cumsum()), np.append(0, qualified[order].cumsum())
     )
     return min(1.0, float(taken / rate))

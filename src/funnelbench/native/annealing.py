@@ -2,8 +2,8 @@
 
 Along a line in one rule's coefficients each applicant's decision flips at most once, so sorting
 the nearest flips shows every rule close by. A move takes the best of them, give or take some
-noise that fades. Broken limits are fined, not forbidden. So the last rule can reach for someone
-whom an earlier rule rejects, and that rule can then follow: all the rules are searched together.
+noise that fades. Broken limits are penalised, not forbidden. So the last rule can reach for
+someone whom an earlier rule rejects, and that rule can then follow: all are searched together.
 """
 
 import math
@@ -18,7 +18,7 @@ from ipwmfs.weights import logistic
 from .._progress import Clock
 from .samples import nearly_unnested, thinned
 from .tally import (
-    GOOD,
+    QUALIFIED,
     SHARES,
     WEIGHT,
     Arrays,
@@ -31,17 +31,37 @@ from .tally import (
     tight,
 )
 
-_MOVES = 50_000  # for two stages at the default effort
-_RUNS = 5  # fresh starts among them; more effort makes the runs both more and longer
-_ROW_VISITS = 2e9  # caps the moves on a large log
-_SAMPLE, _GROWTH = 4_000, 4  # completers in the first sample at most, and how the samples grow
-_RETRIES = 6
-_ROWS_PER_STEP = 10_000_000  # work between two looks at the clock
-_HOT, _COLD = 1.3, 0.05
-_FLIPS = 16  # that a move aims to have in view
-_LAST_RULE, _TURN, _FAR = 0.7, 0.85, 0.02  # the shares of moves of each kind
-_WITHIN = 0.6  # the fines aim to keep the limits for this share of the time
-_GAP = 1e-8  # a narrower gap between two flips may be a tie, split by rounding
+_DEFAULT_MOVES = 50_000  # for two stages
+_DEFAULT_RUNS = 5  # fresh starts among them; more effort makes the runs both more and longer
+_MOST_ROW_VISITS = 2e9  # caps the moves on a large log
+_MOST_COMPLETERS_IN_FIRST_SAMPLE = 4_000
+_SAMPLE_GROWTH = 4
+_MOST_SEARCHES_PER_SAMPLE = 6
+_RETRY_SHARE_OF_MOVES = 0.25
+_MOST_COMPLETERS_IN_START = 50_000
+_ROW_VISITS_PER_STEP = 10_000_000  # between two looks at the clock
+_FEWEST_TEMPERATURES = 20
+_FIRST_TEMPERATURE = 1.3
+_LAST_TEMPERATURE = 0.05
+# Noise shrinks a little slower than one applicant's effect, since a move flips several.
+_TEMPERATURE_SIZE_EXPONENT = 0.75
+_NOISE_REACH = 8  # in temperatures; a step further below the best is not worth a draw
+_MOVES_PER_RECOUNT = 128
+_MOST_WEIGHTS_PER_MOVE = 3
+_LAST_RULE_SHARE = 0.7  # of the moves
+_PIVOTING_SHARE = 0.85
+_LONG_MOVE_SHARE = 0.02
+_LONG_MOVE_FACTOR = 10
+_FLIPS_IN_VIEW = 16  # that a move aims for, and one more for each _ROWS_PER_FLIP_IN_VIEW
+_ROWS_PER_FLIP_IN_VIEW = 100
+_FIRST_RADIUS = 0.1
+_LARGEST_RADIUS = 4.0
+_RADIUS_CHANGE = 0.02
+_FEASIBLE_SHARE = 0.6  # of the moves, which the penalties aim for
+_PENALTY_CHANGE = 0.005
+_LOWEST_PENALTY = 0.3
+_HIGHEST_PENALTY = 100.0
+_NARROWEST_INTERVAL = 1e-8  # a narrower one between two flips may be a tie, split by rounding
 
 
 class Walk(NamedTuple):
@@ -54,7 +74,7 @@ class Walk(NamedTuple):
     unnested: np.ndarray  # stage: the cost of those it passes though the stage before does not
     radius: np.ndarray  # stage: how far a move looks
     edge: np.ndarray  # stage: an applicant near the rule's boundary
-    fine: np.ndarray  # the prices of `broken` and of `unnested`
+    penalty: np.ndarray  # the prices of `broken` and of `unnested`
     best: np.ndarray  # one number: the precision of `best_rules`
     best_rules: np.ndarray
 
@@ -69,28 +89,30 @@ class Line(NamedTuple):
 
 
 def search(program: Program, clock: Clock, effort: float, seed: int, enough: float) -> Answer:
-    """The best rules found in a fixed amount of work, or the first with `enough` precision.
+    """Give the best rules found in a fixed amount of work, or the first with `enough` precision.
 
     A move costs in proportion to the rows. So a large log is searched on a sample, and the rules
     are then refined on ever larger ones.
     """
     rng, stride, strides = np.random.default_rng(seed), 1, [1]
-    while program.rows[-1] / stride > _SAMPLE:
-        stride *= _GROWTH
+    while program.rows[-1] / stride > _MOST_COMPLETERS_IN_FIRST_SAMPLE:
+        stride *= _SAMPLE_GROWTH
         strides.insert(0, stride)
-    walk, guards = None, np.zeros(program.rows[0], dtype=bool)
+    walk, watched = None, np.zeros(program.rows[0], dtype=bool)
     for stride in strides:
-        visits = _ROW_VISITS / len(strides) / (program.rows.mean() / stride)
-        moves = effort * len(program.rows) / 2 * min(_MOVES, visits)
-        for again in range(_RETRIES):
-            sample = thinned(program, stride, guards)
+        visits = _MOST_ROW_VISITS / len(strides) / (program.rows.mean() / stride)
+        moves = effort * len(program.rows) / 2 * min(_DEFAULT_MOVES, visits)
+        for again in range(_MOST_SEARCHES_PER_SAMPLE):
+            sample = thinned(program, stride, watched)
             goal = enough if stride == 1 else math.inf
-            walk = _walk(sample, walk, moves / (1 + 3 * bool(again)), rng, clock, goal)
+            walk = _walk(
+                sample, walk, moves * (_RETRY_SHARE_OF_MOVES if again else 1), rng, clock, goal
+            )
             if stride == 1:
                 break
-            # A sample misses the rare rows that break the nesting, so those join it as guards.
+            # A sample misses the rare rows that break the nesting, so those join it.
             closest, broken = nearly_unnested(program, _standing(walk))
-            guards[closest] = True
+            watched[closest] = True
             if not broken:
                 break
     if walk is None or walk.best[0] < 0:
@@ -114,28 +136,27 @@ def _walk(
     """Make `total` moves: in several runs from fresh starts, or in one from an `earlier` walk."""
     walk, size = _new_walk(program), program.rows[0]
     if earlier is None:
-        # Starts that weigh applicants alike, as the precision does, and as the fairness limit does.
-        importances = np.ones(size), program.weight[-1], program.weight[-1] + program.share[-1]
-        starts = [_logistic_rules(program, importance) for importance in importances]
-        runs, fines = max(1, round(_RUNS * math.sqrt(total / _MOVES))), np.ones(2)
+        start, penalties = _logistic_rules(program), np.ones(2)
+        runs = max(1, round(_DEFAULT_RUNS * math.sqrt(total / _DEFAULT_MOVES)))
     else:
-        starts = [_standing(earlier)]
-        runs, fines, walk.radius[:] = 1, earlier.fine, earlier.radius
-    steps = max(20, int(total / runs * program.rows.mean() / _ROWS_PER_STEP))
+        start, penalties = _standing(earlier), earlier.penalty
+        runs = 1
+        walk.radius[:] = earlier.radius
+    steps = max(
+        _FEWEST_TEMPERATURES, int(total / runs * program.rows.mean() / _ROW_VISITS_PER_STEP)
+    )
     moves = max(1, int(total / runs / steps))
-    # Noise shrinks a little slower than one applicant's effect, since a move flips several.
-    heats = np.geomspace(_HOT, _COLD, steps).astype(np.float32) / int(program.rows[-1]) ** 0.75
+    temperatures = np.geomspace(_FIRST_TEMPERATURE, _LAST_TEMPERATURE, steps).astype(np.float32)
+    temperatures /= int(program.rows[-1]) ** _TEMPERATURE_SIZE_EXPONENT
     line = Line(
         np.empty(len(program.x) + 1), np.empty(size), np.empty(size), np.empty(size, np.int64)
     )
     arrays = arrays_of(program)
     for step in clock.steps(range(runs * steps), "Search"):
         if step % steps == 0:
-            # The last run goes back to the best rules so far.
-            last_run = runs > 1 and step // steps == runs - 1 and walk.best[0] >= 0
-            walk.rules[:] = walk.best_rules if last_run else starts[step // steps % len(starts)]
-            walk.fine[:] = fines
-        _anneal(arrays, walk, line, rng, moves, float(heats[step % steps]), enough)
+            walk.rules[:] = start
+            walk.penalty[:] = penalties
+        _anneal(arrays, walk, line, rng, moves, float(temperatures[step % steps]), enough)
         if walk.best[0] >= enough:
             break
     return walk
@@ -149,20 +170,20 @@ def _new_walk(program: Program) -> Walk:
         tallies=np.zeros((stages, SHARES + program.present[0].size)),
         broken=np.zeros(stages),
         unnested=np.zeros(stages),
-        radius=np.full(stages, 0.1),
+        radius=np.full(stages, _FIRST_RADIUS),
         edge=np.zeros(stages, dtype=np.int64),
-        fine=np.ones(2),
+        penalty=np.ones(2),
         best=np.full(1, -1.0),
         best_rules=np.zeros(shape),
     )
 
 
-def _logistic_rules(program: Program, importance: np.ndarray) -> np.ndarray:
-    """Rank by a logistic model of the outcome, and cut each ranking within its stage's rates."""
+def _logistic_rules(program: Program) -> np.ndarray:
+    """Rank by a logistic model of the outcome, with each threshold within its stage's rates."""
     n = program.rows[-1]
-    sample = slice(0, n, n // 50_000 + 1)
+    sample = slice(0, n, n // _MOST_COMPLETERS_IN_START + 1)
     qualified = program.good[sample] > 0
-    importance = importance[sample] / importance[sample].mean()
+    importance = program.weight[-1, sample] / program.weight[-1, sample].mean()
     rules = np.zeros((len(program.rows), len(program.x) + 1))
     for t, width in enumerate(program.widths):
         rules[t, :width] = 1.0
@@ -185,27 +206,29 @@ def _anneal(
     line: Line,
     rng: np.random.Generator,
     moves: int,
-    heat: float,
+    temperature: float,
     enough: float,
 ) -> None:
-    """Make some moves at one temperature. A fine rises while its limits break, else falls."""
+    """Make some moves at one temperature. A penalty rises while its limits break."""
     last, (direction, slope, steps, flips) = len(program.rows) - 1, line
     for move in range(moves):
-        if move % 128 == 0:
+        if move % _MOVES_PER_RECOUNT == 0:
             _recount(program, walk)
-        t = last if last == 0 or rng.random() < _LAST_RULE else int(rng.random() * last)
+        t = last if last == 0 or rng.random() < _LAST_RULE_SHARE else int(rng.random() * last)
         _draw_direction(program, walk, rng, t, direction, slope)
-        radius = walk.radius[t] * (0.25 + 1.5 * rng.random())
-        if rng.random() < _FAR:
-            radius *= 10  # now and then, far enough to reach a lone heavy applicant
+        radius = walk.radius[t]
+        if rng.random() < _LONG_MOVE_SHARE:
+            radius *= _LONG_MOVE_FACTOR  # far enough to reach a lone heavy applicant
         found = _nearest_flips(walk.scores[t], slope[: program.rows[t]], radius, steps, flips)
-        wanted = _FLIPS + program.rows[t] / 100
-        walk.radius[t] = min(4.0, walk.radius[t] * (1.02 if found < wanted else 0.98))
-        step = _choose_step(program, walk, rng, t, line, found, radius, heat)
+        wanted = _FLIPS_IN_VIEW + program.rows[t] / _ROWS_PER_FLIP_IN_VIEW
+        growth = 1 + _RADIUS_CHANGE if found < wanted else 1 - _RADIUS_CHANGE
+        walk.radius[t] = min(_LARGEST_RADIUS, walk.radius[t] * growth)
+        step = _choose_step(program, walk, rng, t, line, found, radius, temperature)
         _take_step(walk, t, step, direction, slope[: program.rows[t]])
         for k, broken in enumerate((walk.broken.sum(), walk.unnested.sum())):
-            change = 0.005 * (_WITHIN - (broken <= SLACK))
-            walk.fine[k] = min(100.0, max(0.3, walk.fine[k] * (1 + change)))
+            change = _PENALTY_CHANGE * (_FEASIBLE_SHARE - (broken <= SLACK))
+            penalty = walk.penalty[k] * (1 + change)
+            walk.penalty[k] = min(_HIGHEST_PENALTY, max(_LOWEST_PENALTY, penalty))
         if walk.best[0] >= enough:
             return
 
@@ -262,11 +285,11 @@ def _draw_direction(
     """Change a few weights. Mostly turn about someone at the boundary, which keeps the rate."""
     slope = slope[: program.rows[t]]
     direction[:], slope[:] = 0, 0
-    for _ in range(min(program.widths[t], 1 + int(rng.random() * 3))):
+    for _ in range(min(program.widths[t], 1 + int(rng.random() * _MOST_WEIGHTS_PER_MOVE))):
         j, change = int(rng.random() * program.widths[t]), 2 * rng.random() - 1
         direction[j] += change
         _add_multiple(slope, change, program.x[j])
-    turn = program.widths[t] > 0 and rng.random() < _TURN
+    turn = program.widths[t] > 0 and rng.random() < _PIVOTING_SHARE
     direction[-1] = -slope[walk.edge[t]] if turn else 2 * rng.random() - 1
     for i in range(len(slope)):
         slope[i] += direction[-1]
@@ -292,7 +315,7 @@ def _flip(program: Arrays, walk: Walk, t: int, i: int, away: bool) -> None:
     """Count applicant i's decision at stage t as flipped `away` from where it stands, or back."""
     sign = -1.0 if (walk.scores[t, i] > 0) == away else 1.0
     walk.tallies[t, WEIGHT] += sign * program.weight[t, i]
-    walk.tallies[t, GOOD] += sign * program.good[i]
+    walk.tallies[t, QUALIFIED] += sign * program.good[i]
     walk.tallies[t, SHARES + program.subgroup[i]] += sign * program.share[t, i]
     if t and walk.scores[t - 1, i] <= 0:
         walk.unnested[t] += sign * _nesting_cost(program, t, i)
@@ -309,9 +332,9 @@ def _choose_step(
     line: Line,
     found: int,
     radius: float,
-    heat: float,
+    temperature: float,
 ) -> float:
-    """Visit each gap between two flips, record any best policy, and tally the chosen gap."""
+    """Visit each interval between two flips, record any best policy, and tally the chosen one."""
     tally, present, limits = walk.tallies[t], program.present[t], limits_at(program.limits, t)
     steps, flips, here = line.steps[:found], line.flips, 0
     while here < len(steps) and steps[here] < 0:
@@ -323,17 +346,17 @@ def _choose_step(
     record, record_step = walk.best[0], 0.0
     for k in range(len(steps) + 1):
         right = steps[k] if k < len(steps) else radius
-        if right - left > _GAP and walk.tallies[-1, WEIGHT] > 0:
-            precision = walk.tallies[-1, GOOD] / walk.tallies[-1, WEIGHT]
+        if right - left > _NARROWEST_INTERVAL and walk.tallies[-1, WEIGHT] > 0:
+            precision = walk.tallies[-1, QUALIFIED] / walk.tallies[-1, WEIGHT]
             broken, unnested = elsewhere + excess(tally, present, limits), walk.unnested.sum()
             if broken + unnested <= SLACK and precision > record:
                 record, record_step = precision, (left + right) / 2
-            merit = precision - walk.fine[0] * broken - walk.fine[1] * unnested
-            if merit > top - 8 * heat:
-                merit += heat * rng.standard_exponential()
+            merit = precision - walk.penalty[0] * broken - walk.penalty[1] * unnested
+            if merit > top - _NOISE_REACH * temperature:
+                merit += temperature * rng.standard_exponential()
                 if merit > top:
                     chosen, top = k, merit
-                    chosen_step = left + (0.1 + 0.8 * rng.random()) * (right - left)
+                    chosen_step = left + (right - left) / 2
         if k < len(steps):
             _flip(program, walk, t, flips[k], k >= here)
         left = right
@@ -354,7 +377,7 @@ def _record(program: Arrays, walk: Walk, line: Line, t: int, precision: float, s
         for i in range(program.rows[stage]):
             if (
                 abs(walk.scores[stage, i] + (step * line.slope[i] if stage == t else 0.0))
-                < _GAP / 10
+                < _NARROWEST_INTERVAL / 10
             ):
                 return
     walk.best[0] = precision

@@ -7,15 +7,15 @@ import numpy as np
 
 from ipwmfs.program import Program, on_grid
 
-_GUARDS = 300
+_MOST_WATCHED = 300
 
 
-def thinned(program: Program, stride: int, guards: np.ndarray) -> Program:
-    """The program on one row in every `stride`. The `guards` join it with no weight."""
+def thinned(program: Program, stride: int, watched: np.ndarray) -> Program:
+    """The program on one row in every `stride`. The `watched` rows join it with no weight."""
     if stride == 1:
         return program
     drawn = np.random.default_rng(0).random(program.rows[0]) * stride < 1
-    kept = np.flatnonzero(drawn | guards)
+    kept = np.flatnonzero(drawn | watched)
     weight, share, subgroup = (
         program.weight[:, kept],
         program.share[:, kept],
@@ -48,4 +48,4 @@ def nearly_unnested(program: Program, rules: np.ndarray) -> tuple[np.ndarray, bo
     for before, after in pairwise(scores):
         rows = slice(len(after))
         breach[rows] = np.maximum(breach[rows], np.minimum(after, -before[rows]))
-    return np.argsort(-breach, kind="stable")[:_GUARDS], bool(breach.max() > 0)
+    return np.argsort(-breach, kind="stable")[:_MOST_WATCHED], bool(breach.max() > 0)

@@ -17,7 +17,7 @@ from ipwmfs.rules import Answer
 
 from .._progress import Clock
 from .tally import (
-    GOOD,
+    QUALIFIED,
     SHARES,
     WEIGHT,
     Arrays,
@@ -106,11 +106,11 @@ def first_rules(program: Program) -> list[list[np.ndarray]]:
     x = program.x[0, : program.rows[0]] if width else np.zeros(program.rows[0])
     rules = []
     for sign in (1.0, -1.0):
-        cut = _loosest_cut(arrays_of(program), sign * x, np.argsort(-sign * x))
-        if cut == -np.inf:
+        threshold = _loosest_threshold(arrays_of(program), sign * x, np.argsort(-sign * x))
+        if threshold == -np.inf:
             return [[np.append(np.zeros(width), 1.0)]]
-        if cut < np.inf:
-            rules.append([np.array([sign, -cut])])
+        if threshold < np.inf:
+            rules.append([np.array([sign, -threshold])])
     return rules
 
 
@@ -120,22 +120,22 @@ def _last_rule(program: Program, points: np.ndarray, pivot: int, angle: float) -
     normal = np.array([math.copysign(1 - abs(along), angle - 2), along])
     scores = normal[0] * points[0] + normal[1] * points[1]
     below = scores[scores < scores[pivot]]
-    cut = (scores[pivot] + below.max()) / 2 if len(below) else scores[pivot] - 1
+    threshold = (scores[pivot] + below.max()) / 2 if len(below) else scores[pivot] - 1
     weights = normal[0] * _TURN[0] + normal[1] * _TURN[1]
-    return np.append(weights[: program.widths[-1]], -cut)
+    return np.append(weights[: program.widths[-1]], -threshold)
 
 
 @kernel
-def _loosest_cut(program: Arrays, x: np.ndarray, descending: np.ndarray) -> float:
-    """Lower a cut past each value, and keep the last that meets the first stage's limits."""
-    tally, cut = np.zeros(SHARES + program.present[0].size), np.inf
+def _loosest_threshold(program: Arrays, x: np.ndarray, descending: np.ndarray) -> float:
+    """Lower a threshold past each value, and keep the last that meets the first stage's limits."""
+    tally, threshold = np.zeros(SHARES + program.present[0].size), np.inf
     present, limits = program.present[0], limits_at(program.limits, 0)
     for k, i in enumerate(descending):
         count(tally, 1.0, program.weight[0, i], 0.0, program.subgroup[i], program.share[0, i])
         below = x[descending[k + 1]] if k + 1 < len(x) else -np.inf
         if below < x[i] and excess(tally, present, limits) <= SLACK:
-            cut = (x[i] + below) / 2
-    return cut
+            threshold = (x[i] + below) / 2
+    return threshold
 
 
 @kernel
@@ -182,7 +182,7 @@ def _fill_sectors(
     link: np.ndarray,
 ) -> None:
     """Tally each sector's points, and chain them in a list that starts at its `head`."""
-    weight, good, subgroup, share = (
+    weight, qualified, subgroup, share = (
         program.weight[-1],
         program.good,
         program.subgroup,
@@ -194,7 +194,7 @@ def _fill_sectors(
     for i in range(len(angles)):
         sector = np.uint32(angles[i] * per_unit)
         tallies[sector, WEIGHT] += weight[i]
-        tallies[sector, GOOD] += good[i]
+        tallies[sector, QUALIFIED] += qualified[i]
         tallies[sector, np.uint32(SHARES + subgroup[i])] += share[i]
         tallies[sector, rejected_earlier] += not allowed[i]
         link[i], head[sector] = head[sector], i
@@ -235,8 +235,8 @@ def _turn(
             sure[k] -= tallies[sector, k]
         most = tally[WEIGHT] + tallies[opposite, WEIGHT]
         if sure[-1] == 0 and sure[WEIGHT] <= high and most >= low:
-            good = tally[GOOD] + tallies[opposite, GOOD]
-            precision = good / max(sure[WEIGHT] - sure[GOOD] + good, low)
+            qualified = tally[QUALIFIED] + tallies[opposite, QUALIFIED]
+            precision = qualified / max(sure[WEIGHT] - sure[QUALIFIED] + qualified, low)
             if _is_better(precision, 1.0 if best["scramble"] else most, best):
                 n = _crossings(angles, head, link, sector, opposite, keys, members)
                 start, end = 4 * sector / sectors, 4 * (sector + 1) / sectors
@@ -282,7 +282,7 @@ def _cross(
     best: np.void,
 ) -> float:
     """Move the line across one sector, and try the rule in each gap between two crossings."""
-    weight, good, subgroup, share = (
+    weight, qualified, subgroup, share = (
         program.weight[-1],
         program.good,
         program.subgroup,
@@ -292,13 +292,13 @@ def _cross(
     for k in range(len(keys) + 1):
         stop = keys[k] if k < len(keys) else end
         if stop - start > _COLLINEAR and tally[-1] == 0 and tally[WEIGHT] > 0:
-            precision, angle = tally[GOOD] / tally[WEIGHT], (start + stop) / 2
+            precision, angle = tally[QUALIFIED] / tally[WEIGHT], (start + stop) / 2
             rank = angle * best["scramble"] % 1 if best["scramble"] else tally[WEIGHT]
             if _is_better(precision, rank, best) and excess(tally, present, limits) <= SLACK:
                 best["precision"], best["rank"], found = precision, rank, angle
         if k < len(keys):
             i, sign = (members[k], 1.0) if members[k] >= 0 else (~members[k], -1.0)
-            count(tally, sign, weight[i], good[i], subgroup[i], share[i])
+            count(tally, sign, weight[i], qualified[i], subgroup[i], share[i])
             tally[-1] += sign * (not allowed[i])
         start = stop
     return found

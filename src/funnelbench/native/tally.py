@@ -16,7 +16,11 @@ from ipwmfs.program import SLACK, Program
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-WEIGHT, GOOD, SHARES = 0, 1, 2  # a tally's entries: the rate, its qualified part, then the shares
+WEIGHT, QUALIFIED, SHARES = (
+    0,
+    1,
+    2,
+)  # a tally's entries: the rate, its qualified part, then the shares
 
 # Numba's cache notices an edit to a kernel's own file only, but kernels also build in these.
 _SHARED_SOURCE = inspect.getsource(sys.modules[__name__]) + repr(SLACK)
@@ -67,11 +71,11 @@ def inlined(function: Function) -> Function:
 
 @inlined
 def count(
-    tally: np.ndarray, sign: float, weight: float, good: float, subgroup: int, share: float
+    tally: np.ndarray, sign: float, weight: float, qualified: float, subgroup: int, share: float
 ) -> None:
     """Add one applicant to the tally, or with a sign of -1 take one out."""
     tally[WEIGHT] += sign * weight
-    tally[GOOD] += sign * good
+    tally[QUALIFIED] += sign * qualified
     tally[SHARES + subgroup] += sign * share
 
 

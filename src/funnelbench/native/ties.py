@@ -36,9 +36,11 @@ def _first_rules(program: Program, selected: np.ndarray) -> tuple[np.ndarray, np
     for sign in (1.0, -1.0):
         x = sign * program.features(0)[:, 0]
         order = np.argsort(-x)
-        cuts = (x[order] + np.append(x[order][1:], x.min() - 1)) / 2
+        thresholds = (x[order] + np.append(x[order][1:], x.min() - 1)) / 2
         rate = program.weight[0, order].cumsum()
-        fits = (cuts < x[: len(selected)][selected].min()) & (rate <= program.limits[0, 1] + SLACK)
-        rules.append(np.column_stack([np.full(fits.sum(), sign), -cuts[fits]]))
+        fits = (thresholds < x[: len(selected)][selected].min()) & (
+            rate <= program.limits[0, 1] + SLACK
+        )
+        rules.append(np.column_stack([np.full(fits.sum(), sign), -thresholds[fits]]))
         rates.append(rate[fits])
     return np.concatenate(rules), np.concatenate(rates)

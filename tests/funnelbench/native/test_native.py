@@ -250,7 +250,7 @@ def test_ctrl_c_stops_a_fit_that_would_run_for_days():
 
 
 def test_ten_times_the_rows_give_as_good_a_policy_from_the_same_work(monkeypatch):
-    monkeypatch.setattr(annealing, "_ROW_VISITS", 1e8)
+    monkeypatch.setattr(annealing, "_MOST_ROW_VISITS", 1e8)
     log, funnel, _ = random_funnel(0, 100_000, [4, 5], "equal_opportunity", 0.03)
     new = random_funnel(1, 100_000, [4, 5], "equal_opportunity", 0.03)[2]
     few, many = (new.y[fit(rows, funnel).predict(new) == 1].mean() for rows in (log[:10_000], log))
