@@ -16,11 +16,10 @@ from fairfunnel import FairSelector, Funnel, NoPolicyError, Policy, Stage, audit
 from fairfunnel.errors import silenced
 from fairfunnel.estimation import shares
 from fairfunnel.paper.simulations.funnels import SIMULATIONS, Simulation, Tables
-from fairfunnel.paper.simulations.truth import best_policy, count
+from fairfunnel.paper.simulations.truth import best_policy, count, decisions
 from fairfunnel.paper.synthetic import Synthetic
 from fairfunnel.policy import Rule
 from funnelbench.parallel import run_all
-from funnelbench.protocol import decisions
 
 FIRST_SEED = 50_000
 

@@ -15,10 +15,12 @@ from joblib import Parallel, delayed
 import ipwmfs
 from funnelbench import published, solving
 from funnelbench.book import fusion
+from funnelbench.book.experiments import run
 from funnelbench.datasets import Semisynthetic
+from funnelbench.funnels import problem_of
 from funnelbench.parallel import quietly, run_all
 from funnelbench.synthetic import Synthetic
-from funnelbench.trials import Trial, design, run_trials
+from funnelbench.trials import Trial
 from ipwmfs.program import Program
 from ipwmfs.solvers import build_and_optimise, read_answer
 
@@ -27,15 +29,13 @@ HARD_LOGS, HARD_SEED = 8, 32  # its logs were not used in tuning
 PLAIN_LIMIT = 120  # seconds
 
 
-def paper_tables(trials: list[Trial], folder: Path, workers: int = -1) -> pd.DataFrame:
-    """Run the trials that no earlier, interrupted run has left in the `folder`."""
-    journal = folder / f"{fusion.STUDY}-{_fingerprint(trials)}"
+def paper_tables(fits: list[fusion.Fit], folder: Path, workers: int = -1) -> pd.DataFrame:
+    """Run the fits that no earlier, interrupted run has left in the `folder`."""
+    journal = folder / f"{fusion.STUDY}-{_fingerprint(fits)}"
     journal.mkdir(parents=True, exist_ok=True)
-    paths = [journal / f"{number}.json" for number in range(len(trials))]
-    waiting = [
-        (trial, path) for trial, path in zip(trials, paths, strict=True) if not path.exists()
-    ]
-    print(f"{len(trials) - len(waiting)} of {len(trials)} fits are in {journal}.", flush=True)
+    paths = [journal / f"{number}.json" for number in range(len(fits))]
+    waiting = [(fit, path) for fit, path in zip(fits, paths, strict=True) if not path.exists()]
+    print(f"{len(fits) - len(waiting)} of {len(fits)} fits are in {journal}.", flush=True)
     Parallel(workers, batch_size=1)(delayed(_fit_and_keep)(*each) for each in waiting)
     rows = pd.DataFrame([json.loads(path.read_text()) for path in paths])
     for path in paths:
@@ -44,15 +44,15 @@ def paper_tables(trials: list[Trial], folder: Path, workers: int = -1) -> pd.Dat
     return rows
 
 
-def _fingerprint(trials: list[Trial]) -> str:
+def _fingerprint(fits: list[fusion.Fit]) -> str:
     """Digest what the results depend on, so that a run never resumes one of other code."""
     sources = sorted(Path(ipwmfs.__file__).parents[1].glob("*/**/*.py"))
-    parts = [repr(trials), version("pyscipopt"), *(path.read_text("utf-8") for path in sources)]
+    parts = [repr(fits), version("pyscipopt"), *(path.read_text("utf-8") for path in sources)]
     return sha256("".join(parts).encode()).hexdigest()[:12]
 
 
-def _fit_and_keep(trial: Trial, path: Path) -> None:
-    row = quietly(fusion.timed_row, trial)
+def _fit_and_keep(fit: fusion.Fit, path: Path) -> None:
+    row = fusion.row_of(fit)
     unfinished = path.with_suffix(".part")
     unfinished.write_text(json.dumps(row, default=np.generic.item))
     unfinished.replace(path)
@@ -61,26 +61,29 @@ def _fit_and_keep(trial: Trial, path: Path) -> None:
 
 def plain_formulation() -> pd.DataFrame:
     """Solve Table 1's first two rows on many logs, without the valid inequalities."""
-    options = {"solver": "scip", "strengthen": False}
-    plan = [
-        trial
+    fits = pd.concat(
+        run(Synthetic(), fusion.WEIGHTINGS, [n], logs, solver="scip", strengthen=False)
         for n, logs in PLAIN_LOGS.items()
-        for trial in design(Synthetic(), [n], ["IPW", "No-IPW"], [1.0], logs, **options)
-    ]
-    kept = ["n", "method", "number", "solver", "no_policy", "proven", "stopped", "precision_on_log"]
-    kept += ["precision", "unfairness", "violation_1", "violation_2", "violation_any"]
-    return run_trials(plan)[kept]
+    )
+    kept = ["n", "method", "trial", "solver", "no_policy", "proven", "stopped", "precision_on_log"]
+    kept += ["precision", "gap", "violation_1", "violation_2", "violation_any"]
+    return fits[kept]
+
+
+def program_of(trial: Trial, tolerance: float = 0.03) -> Program:
+    log, _ = trial.sample()
+    return ipwmfs.build_program(log, **problem_of(trial.funnel, tolerance))
 
 
 def hard_logs(n: int, logs: int) -> list[Trial]:
     """Give the first trials whose optimum is between 0 and 1, so that a solve needs a proof."""
-    trials = (Trial(Synthetic(), n, "IPW", 0.03, number, HARD_SEED) for number in count())
+    trials = (Trial(Synthetic(), n, number, HARD_SEED) for number in count())
     return list(islice((trial for trial in trials if 0 < quietly(optimum, trial) < 1), logs))
 
 
 def optimum(trial: Trial) -> float:
     try:
-        return solving.solve(trial.program(trial.sample().log)).precision
+        return solving.solve(program_of(trial)).precision
     except ipwmfs.NoSolutionError:
         return np.nan
 
@@ -91,9 +94,9 @@ def formulations() -> pd.DataFrame:
 
 
 def both_formulations(trial: Trial, names: tuple[str, ...] = ("plain", "strengthened")) -> dict:
-    program = trial.program(trial.sample().log)
+    program = program_of(trial)
     ipwmfs.conic_model(program).dispose()  # loads MOSEK
-    row = {"number": trial.number, "optimum": optimum(trial)}
+    row = {"trial": trial.number, "optimum": optimum(trial)}
     for name in names:
         started = time.process_time()
         try:
@@ -108,7 +111,7 @@ def both_formulations(trial: Trial, names: tuple[str, ...] = ("plain", "strength
 
 def program_to_build(n: int, groups: int) -> Program:
     log = Synthetic().sample(n, HARD_SEED).log.assign(a=np.arange(n) % groups)
-    return Trial(Synthetic(), n, "IPW", 0.03, 0).program(log)
+    return ipwmfs.build_program(log, **problem_of(Synthetic(), 0.03))
 
 
 def building() -> pd.DataFrame:
@@ -129,27 +132,21 @@ def building() -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def real_logs() -> list[Trial]:
-    """Give the fair model's first trial for each of Table 2's nine processes."""
-    processes = [
-        Semisynthetic(name, number)
-        for name in published.DATASETS
-        for number in range(1, published.TABLE2_PROCESSES + 1)
-    ]
-    return [Trial(each, published.TABLE2_SIZE, "IPW", each.logged_gap(), 0) for each in processes]
+def real_funnels() -> list[Semisynthetic]:
+    numbers = range(1, published.TABLE2_FUNNELS + 1)
+    return [Semisynthetic(name, number) for name in published.DATASETS for number in numbers]
 
 
 def on_real_data() -> pd.DataFrame:
-    """Compare SCIP's best policy and bound with the annealer's."""
-    return pd.DataFrame(run_all(scip_beside_annealing, real_logs()))
+    """Give SCIP's best policy and its bound, under each formulation."""
+    return pd.DataFrame(run_all(scip_on, real_funnels()))
 
 
-def scip_beside_annealing(trial: Trial) -> dict:
-    program = trial.program(trial.sample().log)
-    annealed = solving.solve(program)
-    row = {"process": trial.process.name, "annealed": annealed.precision}
-    row["annealed_bound"] = annealed.bound
-    for name in ("plain", "strengthened"):
+def scip_on(funnel: Semisynthetic, names: tuple[str, ...] = ("plain", "strengthened")) -> dict:
+    """Solve the fair model's first trial on one of Table 2's funnels."""
+    program = program_of(Trial(funnel, published.TABLE2_SIZE, 0), funnel.logged_gap())
+    row: dict = {"funnel": funnel.name}
+    for name in names:
         started = time.process_time()
         result = build_and_optimise(
             program, "scip", fusion.BACKSTOP, solving.NODE_LIMIT, strengthen=name != "plain"

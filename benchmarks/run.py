@@ -19,7 +19,6 @@ from importlib.metadata import version
 from multiprocessing import get_context
 from pathlib import Path
 
-import nbformat
 import pandas as pd
 
 from fairfunnel import FairSelector, Funnel, NoPolicyError
@@ -31,6 +30,7 @@ from fairfunnel.program import program_of
 from fairfunnel.selector import fit_policy, prepare
 from funnelbench._progress import Clock
 from funnelbench.book import fusion as fusion_study
+from funnelbench.book.parameters import defaults_of
 from funnelbench.book.repairs import repairs_on_real_data
 from ipwmfs.rules import NoSolutionError, recount
 from ipwmfs.solvers import LicenceError
@@ -44,6 +44,12 @@ RULES = {
     "free weights": {"scorecard": False},
     "scorecard": {},
     "scorecard with directions": {"directions": True},
+}
+NOTEBOOK_STUDIES = {
+    "against_rivals": ("beyond_the_paper", long_studies.against_rivals),
+    "with_confidence": ("beyond_the_paper", long_studies.with_confidence),
+    "optimism": ("beyond_the_paper", long_studies.optimism),
+    "repairs_on_real_data": ("repairs", repairs_on_real_data),
 }
 AUDIT_SEED, FIT_SEED = 20, 21  # their logs were not used in development
 SIZES = [("paper", 30_000, 2)] + [
@@ -177,15 +183,12 @@ def directions() -> dict:
     return {"directions": _records(pd.DataFrame(rows))}
 
 
-def of_the_notebook(name: str, study: Callable[..., pd.DataFrame]) -> dict:
-    """At the defaults of the notebook that shows it."""
-    cells = nbformat.read(HERE.parent / "notebooks" / f"{name}.ipynb", 4).cells
-    (cell,) = (cell for cell in cells if "parameters" in cell.metadata.get("tags", []))
-    defaults: dict = {}
-    exec(cell.source, defaults)
+def of_the_notebook(part: str, name: str, study: Callable[..., pd.DataFrame]) -> dict:
+    """Run a study at the defaults of the notebook that shows it."""
+    defaults = defaults_of(HERE.parent / "notebooks" / f"{name}.ipynb")
     keys = [key for key in inspect.signature(study).parameters if key != "scheduler"]
     settings = {key: defaults[key] for key in keys}
-    return {study.__name__: {"settings": settings, "rows": _records(study(**settings))}}
+    return {part: {"settings": settings, "rows": _records(study(**settings))}}
 
 
 def paper_tables() -> dict:
@@ -224,9 +227,8 @@ def main() -> None:
     parts["fusion"] = lambda: {"fusion": _records(fusion.plain_formulation())}
     parts["formulations"] = formulations
     parts["scip_on_real_data"] = lambda: {"scip_on_real_data": _records(fusion.on_real_data())}
-    for study in (long_studies.against_rivals, long_studies.with_confidence, long_studies.optimism):
-        parts[study.__name__] = partial(of_the_notebook, "beyond_the_paper", study)
-    parts["repairs_on_real_data"] = partial(of_the_notebook, "repairs", repairs_on_real_data)
+    for part, (notebook, study) in NOTEBOOK_STUDIES.items():
+        parts[part] = partial(of_the_notebook, part, notebook, study)
     parts["ablations"] = lambda: {"ablations": _records(ablations.study())}
     parts["release"] = lambda: {"release": _records(pd.DataFrame(release.study()))}
     names = options.parts or list(parts)

@@ -4,20 +4,22 @@ If one fails after a deliberate change, `make bench PARTS=...` renews that study
 do not repeat, so the comparison with the last release has no test.
 """
 
+from functools import partial
+
 import pandas as pd
 import pytest
 from support import instance, paper, program_of
 
 from benchmarks import ablations, fusion, run, scale, simulations
 from fairfunnel.paper.simulations import long_studies
-from fairfunnel.paper.simulations.comparison import compare, means
-from funnelbench import native, solving
+from fairfunnel.paper.simulations.comparison import TOOLKIT_METHODS, means
+from funnelbench import compare, native
+from funnelbench.book import experiments
 from funnelbench.book import fusion as fusion_study
 from funnelbench.book.checkout import stored
 from funnelbench.book.repairs import repairs_on_real_data
 from funnelbench.native import sweep
 from funnelbench.synthetic import Synthetic
-from funnelbench.trials import design, run_trials
 from ipwmfs.conic import conic_model, proof_counts
 
 STORED = stored()
@@ -67,25 +69,26 @@ def test_the_peers_that_finished_have_a_proof_by_todays_rule():
 def test_fusion(monkeypatch):
     monkeypatch.delattr(native, "solve")
     monkeypatch.delattr(sweep, "applies")
-    plan = design(Synthetic(), [100], ["No-IPW"], [1.0], 2, solver="scip", strengthen=False)
-    kept = rows_of("fusion", "n == 100 and method == 'No-IPW' and number < 2")
-    assert_same(run_trials(plan, workers=1), kept, list(kept))
+    plain = {"solver": "scip", "strengthen": False, "workers": 1}
+    kept = rows_of("fusion", "n == 100 and method == 'No-IPW' and trial < 2")
+    assert_same(experiments.run(Synthetic(), ["No-IPW"], [100], 2, **plain), kept, list(kept))
 
 
 def test_paper_tables(monkeypatch):
     monkeypatch.delattr(native, "solve")
     monkeypatch.delattr(sweep, "applies")
     plan, kept = fusion_study.plan(), pd.DataFrame(STORED["paper_tables"]["rows"])
-    assert_same([trial._asdict() for trial in plan], kept, [*fusion_study.KEYS, "solver"])
+    assert_same(plan, kept, fusion_study.KEYS)
+    assert set(kept.solver) == {"scip"}
     assert STORED["paper_tables"]["nodes"] == {str(n): k for n, k in fusion_study.NODES.items()}
     hard = kept[(kept.tolerance < 1) & (kept.precision_on_log < 1)]
-    cheap = [*kept.query("n <= 400 and number == 0").index, hard.seconds.idxmin()]
-    again = [fusion_study.timed_row(plan[row]) for row in cheap]
+    cheap = [*kept.query("n <= 400 and trial == 0").index, hard.seconds.idxmin()]
+    again = [fusion_study.row_of(plan[row]) for row in cheap]
     assert_same(again, kept.loc[cheap], list(kept.columns.drop(["seconds", "ties"])))
 
 
 def test_no_stored_fit_beats_the_native_optimum_and_no_proven_one_is_below_it():
-    fits = fusion_study.beside_native(rows_of("paper_tables", "n > 0"), fusion_study.plan())
+    fits = fusion_study.beside_native(rows_of("paper_tables", "n > 0"))
     shortfall = fits.precision_on_log_native - fits.precision_on_log
     assert shortfall.min() > -1e-9 and shortfall[fits.proven].max() < 1e-6
 
@@ -94,7 +97,7 @@ def test_formulations():
     (trial,) = fusion.hard_logs(200, 1)
     again = fusion.both_formulations(trial, ("strengthened",))
     kept = STORED["formulations"]["rows"][:1]
-    assert_same([again], kept, ["number", "optimum", "strengthened", "strengthened_stopped"])
+    assert_same([again], kept, ["trial", "optimum", "strengthened", "strengthened_stopped"])
 
 
 def test_building():
@@ -105,10 +108,11 @@ def test_building():
 
 
 def test_scip_on_real_data():
-    trial, kept = fusion.real_logs()[-1], STORED["scip_on_real_data"][-1]
-    assert trial.process.name == kept["process"]
-    annealed = solving.solve(trial.program(trial.sample().log))
-    assert annealed.precision == pytest.approx(kept["annealed"], abs=1e-5)
+    kept, funnels = pd.DataFrame(STORED["scip_on_real_data"]), fusion.real_funnels()
+    assert kept.funnel.tolist() == [funnel.name for funnel in funnels]
+    quickest = kept.strengthened_seconds.idxmin()
+    again = fusion.scip_on(funnels[quickest], ("strengthened",))
+    assert_same([again], kept.loc[[quickest]], ["strengthened", "strengthened_bound"])
 
 
 def test_repairs_on_real_data():
@@ -148,9 +152,9 @@ def test_against_rivals():
 def test_with_confidence():
     settings = STORED["with_confidence"]["settings"]
     size, eta, logs = (settings[f"confidence_{name}"] for name in ("size", "tolerance", "trials"))
-    plan = design(Synthetic(), [size], ["Stable"], [eta], logs)
+    stable = {"Stable": partial(TOOLKIT_METHODS["Stable"], confidence=settings["confidence"])}
     kept = rows_of("with_confidence", "case != 'none'")
-    again = means({kept.case.item(): compare(plan, confidence=settings["confidence"])})
+    again = means({kept.case.item(): compare(Synthetic(), stable, [size], logs, tolerances=[eta])})
     assert_same(again, kept, list(kept))
 
 

@@ -1,1 +1,34 @@
-"""The paper's experiments: simulated funnels, methods, and the test that compares them."""
+"""The experiments of Jia, Hanasusanto, Vayanos and Xie, for any method and any funnel."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .datasets import Semisynthetic
+    from .methods import METHODS
+    from .protocol import assess
+    from .solving import solve
+    from .synthetic import Synthetic
+    from .trials import compare
+
+__all__ = ["METHODS", "Semisynthetic", "Synthetic", "assess", "compare", "solve"]
+
+# Loaded on first use, since the toolkit's command takes only a few helpers from this package.
+_MODULES = {
+    "METHODS": ".methods",
+    "Semisynthetic": ".datasets",
+    "Synthetic": ".synthetic",
+    "assess": ".protocol",
+    "compare": ".trials",
+    "solve": ".solving",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_MODULES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -7,8 +7,6 @@ from typing import Any, ParamSpec
 from matplotlib import pyplot as plt
 from matplotlib.figure import Figure
 
-from ._transcript import TranscribedFigure
-
 # Okabe and Ito's colours, which stay distinct under colour blindness.
 BLUE, ORANGE, GREEN, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9"
 RED, GREY, LIGHT, INK = "#C81E1E", "#707070", "#D0D0D0", "#222222"
@@ -44,8 +42,7 @@ def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
 
 def panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Figure, Any]:
     options.setdefault("figsize", (7.2, height))
-    options |= {"layout": "constrained", "FigureClass": TranscribedFigure}
-    return plt.subplots(rows, columns, **options)
+    return plt.subplots(rows, columns, layout="constrained", **options)
 
 
 def stacked(rows: int, height: float, **options: Any) -> tuple[Figure, Any]:

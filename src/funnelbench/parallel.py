@@ -22,7 +22,7 @@ def run_all(
     scheduler: str | None = None,
     workers: int = -1,
 ) -> list[Result]:
-    """The results in the order of the tasks. `scheduler` is the address of a Dask scheduler."""
+    """Give the results in the tasks' order. `scheduler` is the address of a Dask scheduler."""
     run = partial(quietly, function)
     with bar("Trials", len(tasks)) as advance:
         if scheduler:
@@ -55,6 +55,8 @@ def _on_dask(
         ) from None
     with Client(scheduler, set_as_default=False) as client:
         futures = client.map(run, tasks, pure=False)
-        for _ in as_completed(futures, loop=client.loop):
+        for future in as_completed(futures, loop=client.loop):
+            if future.status != "finished":
+                future.result()  # raises now, and leaving the client cancels the other tasks
             advance()
         return client.gather(futures)

@@ -6,9 +6,9 @@ import pandas as pd
 
 DATA = Path(__file__).parent / "data"
 
-LOGGED = {"precision": 0.6857, "unfairness": 0.050}
-PARETO_POINT = {"precision": 0.7651, "unfairness": 0.031}
-ABSTRACT = {"precision": 0.116, "unfairness": 0.38}  # the relative gain, and the relative cut
+LOGGED = {"precision": 0.6857, "gap": 0.050}
+PARETO_POINT = {"precision": 0.7651, "gap": 0.031}
+ABSTRACT = {"precision": 0.116, "gap": 0.38}  # the relative gain, and the relative cut
 DATASETS = {"Adult": (45_222, 12), "German": (1_000, 19), "COMPAS": (6_172, 10)}  # rows, features
 
 # The design of its experiments.
@@ -16,13 +16,13 @@ LOGGED_APPLICANTS, TEST_SIZE = 200_000, 10_000
 TABLE1_SIZES, TABLE1_TRIALS = [100, 200, 400, 800, 2000, 3000], 5
 PARETO_SIZE, PARETO_TRIALS = 800, 10
 PARETO_TOLERANCES = [0.01, 0.02, 0.03, 0.04, 0.05, 0.06]
-TABLE2_SIZE, TABLE2_PROCESSES, TABLE2_TRIALS = 200, 3, 20
+TABLE2_SIZE, TABLE2_FUNNELS, TABLE2_TRIALS = 200, 3, 20
 
 
 def table1() -> pd.DataFrame:
-    table = pd.read_csv(DATA / "table1.csv").rename(columns={"scheme": "method"})
+    table = pd.read_csv(DATA / "table1.csv")
     return table.assign(violation_any=table.violation_1 + table.violation_2)
 
 
 def table2() -> pd.DataFrame:
-    return pd.read_csv(DATA / "table2.csv", index_col=["dataset", "process", "metric"]).sort_index()
+    return pd.read_csv(DATA / "table2.csv", index_col=["dataset", "funnel", "metric"]).sort_index()

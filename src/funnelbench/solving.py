@@ -1,7 +1,6 @@
 """Hand an `ipwmfs` program to SCIP, to MOSEK or to the native solver."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import ipwmfs
 from ipwmfs.program import Program
@@ -14,13 +13,6 @@ from .native import sweep
 from .native.margin import widen
 from .native.ties import TIE_BREAKS, TIGHTEST, optimum
 
-# The book's names for the options of `ipwmfs.build_program`.
-METHODS: dict[str, dict[str, Any]] = {
-    "IPW": {"weighting": "paper"},
-    "No-IPW": {"weighting": "none"},
-    "IPW, stagewise": {"weighting": "stagewise"},
-    "IPW, repaired": {"weighting": "stagewise", "estimator": "horvitz-thompson"},
-}
 # SCIP stops on a count of work, so that it returns the same policy on a slow machine.
 NODE_LIMIT = {"limits/totalnodes": 5000}
 FIRST_POLICY = {"limits/solutions": 1, "limits/totalnodes": 1000}
@@ -37,7 +29,19 @@ def solve(
     check_in_fusion: bool = True,
     strengthen: bool = True,
 ) -> Rules:
-    """What `ipwmfs.solve` does, with one more solver. `ties` and `seed` pick its optimum."""
+    """Hand a program to the native solver, SCIP or MOSEK, and recount the rules that it finds.
+
+    Args:
+        program: What ``ipwmfs.build_program`` returned.
+        solver: ``"native"``, ``"scip"``, or ``"mosek"`` with a licence.
+        time_limit: Seconds after which SCIP, MOSEK or simulated annealing stops.
+        seed: It picks one of the tied optima, where the native solver is exact.
+        ties: How it is picked: ``"tightest first rule"``, ``"any optimum"`` or ``"selects most"``.
+        scip_limits: SCIP's parameters. The default stops it after 5,000 nodes of its search.
+        check_in_fusion: Whether to put the native solver's rules into the Fusion model, and
+            check every constraint. That takes longer than an exact solve.
+        strengthen: Whether SCIP or MOSEK gets the valid inequalities.
+    """
     check_choice("solver", solver, ("native", "scip", "mosek"))
     check_choice("ties", ties, TIE_BREAKS)
     require_mosek("The replication")

@@ -13,9 +13,10 @@ QUALIFIED = float(ndtr(-1 / 2))  # the share with a talent of at least 1
 
 @dataclass(frozen=True)
 class Synthetic:
-    """`p1` and `p2` are the true propensities. The funnel uses them only if they are `known`.
+    """The paper's funnel, with the marks ``x1`` and ``x2``.
 
-    The last two fields are the paper's figures, which other interpretations change.
+    The columns ``p1`` and ``p2`` are the true propensities, which methods are told of only if they
+    are ``known``. The last two fields are the paper's figures, which other interpretations change.
     """
 
     known: bool = False
@@ -32,6 +33,7 @@ class Synthetic:
         return ["p1", "p2"] if self.known else None
 
     def sample(self, n: int, seed: int, new: int = 0) -> Sample:
+        """Draw a log of n, the same applicants with nothing hidden, and ``new`` others."""
         first, second = np.random.default_rng(seed).spawn(2)
         everyone = _applicants(self, n, first)
         return Sample(censor(everyone, ["x2"]), everyone, _applicants(self, new, second))
@@ -51,13 +53,13 @@ class Synthetic:
         return float(total)
 
 
-def _applicants(process: Synthetic, n: int, rng: np.random.Generator) -> pd.DataFrame:
+def _applicants(funnel: Synthetic, n: int, rng: np.random.Generator) -> pd.DataFrame:
     favoured = rng.random(n) < 0.5
     talent = rng.normal(0, 2, n)
-    marked_down = rng.random(n) < np.where(favoured, *process.mark_downs)
+    marked_down = rng.random(n) < np.where(favoured, *funnel.mark_downs)
     x1 = talent - 0.5 * marked_down + rng.normal(0, 0.5, n)
     x2 = talent + np.where(favoured, 0.5, -0.5) + rng.normal(0, 0.25, n)
-    p1, p2 = expit(x1), expit(process.mix[1] * x2 + process.mix[0] * x1)
+    p1, p2 = expit(x1), expit(funnel.mix[1] * x2 + funnel.mix[0] * x1)
     s1 = rng.random(n) < p1
     s2 = s1 & (rng.random(n) < p2)
     flags = {"a": favoured, "y": talent >= 1, "s1": s1, "s2": s2}

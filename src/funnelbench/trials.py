@@ -1,151 +1,203 @@
-"""One trial: simulate a log, learn a policy from it, and test that on new applicants."""
+"""Trials: simulate a log, learn a policy from it by each method, and test it on new applicants."""
 
+import time
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from copy import deepcopy
+from functools import partial
+from inspect import signature
 from itertools import product
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 import ipwmfs
-from ipwmfs.build import UndefinedGapError
-from ipwmfs.program import Program
+from ipwmfs.checks import DataWarning, UndefinedGapError, check_limits, check_stages
 
 from ._messages import check_choice
-from ._progress import Clock
-from .funnels import MAX_RATES, MIN_RATE, Process, Sample, seed_from
-from .native.ties import TIGHTEST
+from .funnels import MIN_RATE, SimulatedFunnel, problem_of, seed_from
+from .methods import Method
 from .parallel import run_all
-from .protocol import FIGURES, POOLS, assess, decisions
-from .solving import METHODS, NODE_LIMIT, solve
-from .synthetic import Synthetic
+from .protocol import NOTIONS, POOLS, assess, figure_names, read_decisions
+from .published import TABLE1_SIZES, TABLE1_TRIALS, TEST_SIZE
+
+_NEARLY_EVERYONE = 0.9
+_LIMITS = "max_rates", "min_rate", "tolerance", "fairness"
 
 
 class Trial(NamedTuple):
-    process: Process
+    """One log of `n` applicants, and the new applicants who go with it."""
+
+    funnel: SimulatedFunnel
     n: int
-    method: str
-    tolerance: float
     number: int
     seed: int = 0
-    new: int = 10_000
-    solver: str = "native"
-    time_limit: float | None = None
-    scip_limits: Mapping[str, int] = NODE_LIMIT
-    max_rates: Sequence[float] = MAX_RATES
-    min_rate: float = MIN_RATE
-    tie_breaks: Sequence[str] = (TIGHTEST,)
-    pools: Sequence[str] = POOLS[:1]
-    check_in_fusion: bool = True
-    strengthen: bool = True
+    test_size: int = TEST_SIZE
 
-    @property
-    def limits(self) -> dict[str, Any]:
-        return {"max_rates": self.max_rates, "min_rate": self.min_rate, "tolerance": self.tolerance}
-
-    def program(self, log: pd.DataFrame) -> Program:
-        check_choice("method", self.method, METHODS)
-        return ipwmfs.build_program(
-            log,
-            features=self.process.features,
-            passed=["s1", "s2"],
-            group="a",
-            outcome="y",
-            propensities=self.process.propensities,
-            **self.limits | METHODS[self.method],
-        )
-
-    def sample(self) -> Sample:
-        """Every method, tolerance and solver meets the same applicants in the same trial."""
-        seed = seed_from(self.process.name, self.n, self.number, self.seed)
-        if isinstance(self.process, Synthetic):  # a data set is tested on all its other rows
-            return self.process.sample(self.n, seed, self.new)
-        return self.process.sample(self.n, seed)
+    def sample(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Draw the log and the new applicants."""
+        arguments = [self.n, seed_from(self.funnel.name, self.n, self.number, self.seed)]
+        if "new" in signature(self.funnel.sample).parameters:
+            tables = self.funnel.sample(*arguments, new=self.test_size)
+        else:  # as for a data set, which is tested on all its other rows
+            tables = self.funnel.sample(*arguments)
+        if not isinstance(tables, tuple | list) or len(tables) < 2 or not len(tables[-1]):
+            raise ValueError(
+                "A funnel's sample(n, seed, new) must return the log first, and the new "
+                "applicants last."
+            )
+        return tables[0], tables[-1]
 
     @property
     def test_seed(self) -> int:
-        return seed_from("test", self.process.name, self.n, self.number, self.seed)
+        return seed_from("test", self.funnel.name, self.n, self.number, self.seed)
 
-    @property
-    def tie_seed(self) -> int:
-        return seed_from("ties", self.n, self.number, self.seed, float(self.tolerance))
-
-    def blank_row(self) -> dict[str, Any]:
-        """The trial's row of results, as it stays if there is no policy to test."""
-        row = {"process": self.process.name, "dataset": self.process.name.split()[0]}
-        row |= {name: getattr(self, name) for name in ("n", "method", "tolerance", "number")}
-        return row | dict.fromkeys(FIGURES, np.nan)
+    def method_seed(self, tolerance: float) -> int:
+        return seed_from("ties", self.n, self.number, self.seed, float(tolerance))
 
 
-def design(
-    process: Process,
-    sizes: Sequence[int],
-    methods: Sequence[str],
-    tolerances: Sequence[float],
-    trials: int,
-    **options: Any,
-) -> list[Trial]:
-    """Every combination, `trials` times over. `options` are the other fields of a Trial."""
-    if trials < 1:
-        raise ValueError(f"A study needs at least 1 trial, not {trials}.")
-    return [
-        Trial(process, *settings, **options)
-        for settings in product(sizes, methods, tolerances, range(trials))
-    ]
-
-
-def run_trials(
-    trials: Iterable[Trial], scheduler: str | None = None, workers: int = -1
+def compare(
+    funnel: SimulatedFunnel,
+    methods: Mapping[str, Method],
+    sizes: Iterable[int] = tuple(TABLE1_SIZES),
+    trials: int | Iterable[int] = TABLE1_TRIALS,
+    *,
+    tolerances: Iterable[float] = (1.0,),
+    max_rates: Sequence[float] | None = None,
+    min_rate: float = MIN_RATE,
+    fairness: str = NOTIONS[0],
+    pools: Iterable[str] = POOLS[:1],
+    test_size: int = TEST_SIZE,
+    seed: int = 0,
+    workers: int = -1,
+    scheduler: str | None = None,
 ) -> pd.DataFrame:
-    """One row per trial, tie-break and pool. One without a policy has `no_policy` set."""
-    results = run_all(run_trial, list(trials), scheduler, workers)
-    return pd.DataFrame([row for rows in results for row in rows])
+    """Fit every method on the same logs, test each policy, and give a row for each fit.
+
+    The defaults are those of the paper's Table 1.
+
+    Args:
+        funnel: What draws the logs and the new applicants.
+        methods: For each name, a function of a log, the problem and a seed.
+        sizes: The numbers of applicants in a log.
+        trials: How many logs to draw at each size, or the numbers of those to draw.
+        tolerances: The values of η, each of which is fitted on every log. 1 sets no limit.
+        max_rates: As in ``assess``.
+        min_rate: As in ``assess``.
+        fairness: As in ``assess``.
+        pools: The values of ``assess``'s ``pool``. A fit gets a row for each.
+        test_size: How many new applicants to draw, unless the funnel decides that.
+        seed: With the funnel's name, the size and the trial's number, it fixes each log.
+        workers: How many processes to use. -1 takes all cores.
+        scheduler: The address of a Dask scheduler, to use in their place.
+    """
+    if not isinstance(methods, Mapping) or not methods or not all(map(callable, methods.values())):
+        raise TypeError('"methods" must map names to functions, as in {"mine": my_method}.')
+    if isinstance(trials, Integral):
+        trials = range(*_whole_numbers("trials", trials, 1))
+    numbers = _whole_numbers("trials", trials, 0)
+    sizes, pools = _whole_numbers("sizes", sizes, 1), _distinct("pools", pools)
+    (test_size,) = _whole_numbers("test_size", test_size, 1)
+    check_choice("fairness", fairness, NOTIONS)
+    problems = [
+        problem_of(funnel, tolerance, max_rates, min_rate, fairness)
+        for tolerance in _distinct("tolerances", tolerances)
+    ]
+    for problem in problems:
+        check_stages(problem["passed"], problem["max_rates"], features=funnel.features)
+        check_limits(problem["max_rates"], min_rate, problem["tolerance"])
+
+    logs = [Trial(funnel, n, number, seed, test_size) for n, number in product(sizes, numbers)]
+    results = run_all(partial(_run, methods, problems, pools), logs, scheduler, workers)
+    if (completers := np.mean([share for share, _ in results])) > _NEARLY_EVERYONE:
+        warnings.warn(
+            f"The existing policy of {funnel.name} selects {completers:.0%} of applicants, so its "
+            "logs have almost no selection bias to correct.",
+            DataWarning,
+            stacklevel=2,
+        )
+    fits = pd.DataFrame([row for _, rows in results for row in rows])
+    keys = [fits[name].factorize()[0] for name in ("tolerance", "method", "n")]
+    return fits.iloc[np.lexsort(keys)].reset_index(drop=True)
 
 
-def run_trial(trial: Trial) -> list[dict[str, Any]]:
-    log, _, new = trial.sample()
-    try:
-        program = trial.program(log)
-    except UndefinedGapError:
-        program = None
+def _distinct(name: str, values: Any) -> list[Any]:
+    """Read one value or several as a list without repeats."""
+    several = np.iterable(values) and not isinstance(values, str)
+    if not (distinct := list(dict.fromkeys(values if several else [values]))):
+        raise ValueError(f'"{name}" needs at least one value.')
+    return distinct
+
+
+def _whole_numbers(name: str, values: Any, least: int) -> list[int]:
+    distinct = _distinct(name, values)
+    for value in distinct:
+        if not isinstance(value, Integral) or int(value) < least:
+            raise ValueError(f'"{name}" takes whole numbers of at least {least}, not {value!r}.')
+    return [int(value) for value in distinct]
+
+
+def _run(
+    methods: Mapping[str, Method],
+    problems: Sequence[dict[str, Any]],
+    pools: Sequence[str],
+    trial: Trial,
+) -> tuple[float, list[dict[str, Any]]]:
+    """Give the share of completers in the trial's log, and the rows of all its fits."""
+    log, new = trial.sample()
+    passed = problems[0]["passed"]
+    if missing := [name for name in ("a", "y", *passed) if name not in log]:
+        raise ValueError(f"The log of {trial.funnel.name} needs the columns {missing}.")
+    undecided = new.drop(columns=["y", *passed], errors="ignore")
     rows = []
-    for ties in trial.tie_breaks:
-        fit = _fit(trial, program, ties)
-        passes = None if fit["no_policy"] else decisions(fit["policy"], new)
-        for pool in trial.pools:
-            row = trial.blank_row() | fit | {"pool": pool}
-            if passes is not None:
-                row |= assess(passes, new, trial.test_seed, pool=pool, **trial.limits)
-            rows.append(row)
-    return rows
-
-
-def _fit(trial: Trial, program: Program | None, ties: str) -> dict[str, Any]:
-    """How the solve ended. Without a program the gap is undefined, so no policy meets its limit."""
-    clock, rules, proven, stopped = Clock(trial.time_limit), None, True, False
-    if program is not None:
+    for (name, method), problem in product(methods.items(), problems):
+        tolerance = problem["tolerance"]
         try:
-            rules = solve(
-                program,
-                trial.solver,
-                trial.time_limit,
-                trial.tie_seed,
-                ties=ties,
-                scip_limits=trial.scip_limits,
-                check_in_fusion=trial.check_in_fusion,
-                strengthen=trial.strengthen,
-            )
-            proven, stopped = rules.proven, rules.stopped
-        except ipwmfs.NoSolutionError as error:
-            proven, stopped = error.proven, error.stopped
+            # Copies, so that a method cannot change what the next one sees.
+            fit = _fit(method, log.copy(), deepcopy(problem), trial.method_seed(tolerance))
+            passes = None if fit["no_policy"] else _decide(fit["policy"], undecided, len(passed))
+        except Exception as error:
+            error.add_note(f"In method {name!r}, on trial {trial.number} with n = {trial.n}.")
+            raise
+        keys = {"funnel": trial.funnel.name, "method": name, "n": trial.n}
+        keys |= {"tolerance": tolerance, "trial": trial.number}
+        limits = {limit: problem[limit] for limit in _LIMITS}
+        for pool in pools:
+            figures = dict.fromkeys(figure_names(len(passed)), np.nan)
+            if passes is not None:
+                figures = assess(passes, new, trial.test_seed, pool=pool, **limits)
+            rows.append(keys | {"pool": pool} | figures | fit)
+    return float(np.mean(log[passed[-1]].eq(1).fillna(False))), rows
+
+
+def _fit(method: Method, log: pd.DataFrame, problem: dict[str, Any], seed: int) -> dict[str, Any]:
+    """Call a method, and say how it ended."""
+    started = time.perf_counter()
+    try:
+        policy = outcome = method(log, problem, seed)
+    except ipwmfs.NoSolutionError as refusal:
+        policy, outcome = None, refusal
+    except UndefinedGapError as undefined:  # then no policy can meet a limit on the gap
+        policy, outcome = None, ipwmfs.NoSolutionError(str(undefined), proven=True)
+    rules = policy if isinstance(policy, ipwmfs.Rules) else None
     return {
-        "solver": trial.solver,
-        "ties": ties if trial.solver == "native" else None,
-        "policy": rules,
-        "no_policy": rules is None,
-        "proven": proven,
-        "stopped": stopped,
-        "timed_out": stopped and not clock.remaining,
+        "seconds": time.perf_counter() - started,
+        "no_policy": isinstance(outcome, ipwmfs.NoSolutionError) and policy is None,
+        "proven": bool(getattr(outcome, "proven", False)),
+        "stopped": bool(getattr(outcome, "stopped", False)),
         "precision_on_log": rules.precision if rules else np.nan,
-        "unfairness_on_log": rules.gap if rules else np.nan,
+        "gap_on_log": rules.gap if rules else np.nan,
+        "policy": policy,
     }
+
+
+def _decide(policy: Any, applicants: pd.DataFrame, stages: int) -> np.ndarray:
+    decide = getattr(policy, "decisions", policy)
+    if not callable(decide):
+        raise TypeError(
+            "A method must return a function of the new applicants, or an object with one as "
+            f"`decisions`, not {type(policy).__name__}. To refuse, raise ipwmfs.NoSolutionError."
+        )
+    return read_decisions(decide(applicants.copy()), len(applicants), stages)

@@ -18,11 +18,10 @@ from support import (
 from benchmarks.simulations import audit_scores, audits
 from fairfunnel import FairSelector, Policy, audit, cross_audit, diagnose
 from fairfunnel.errors import FunnelWarning
-from fairfunnel.paper.simulations.truth import count
+from fairfunnel.paper.simulations.truth import count, decisions
 from fairfunnel.paper.synthetic import Synthetic
 from fairfunnel.policy import Rule
 from funnelbench.funnels import censor, seed_from
-from funnelbench.protocol import decisions
 
 POLICY = Policy([Rule({"x1": 1.0}, 0.9), Rule({"x1": 0.4, "x2": 1.0}, -2.1)])
 LOOSE = Policy([Rule({"x1": 1.0}, 0.9), Rule({"x1": 0.4, "x2": 1.0}, -0.7)])

@@ -3,36 +3,39 @@ import pandas as pd
 import pytest
 from mosek.fusion import Model, OptimizeError
 
-from fairfunnel.logs import log as toolkit_log
+import ipwmfs
+from funnelbench.book.experiments import run
 from funnelbench.book.figures.tables import solved_by
+from funnelbench.funnels import problem_of
 from funnelbench.native import verification
 from funnelbench.solving import FIRST_POLICY, solve
 from funnelbench.synthetic import Synthetic
-from funnelbench.trials import design, run_trials
 from ipwmfs.solvers import LicenceError
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_scips_choice_among_ties_does_not_hang_on_the_last_bits(seed):
     log, _, new = Synthetic().sample(60, seed, new=2000)
-    (trial,) = design(Synthetic(), [60], ["No-IPW"], [1.0], 1)
+    problem = problem_of(Synthetic()) | {"weighting": "none"}
     nudged = log.assign(x1=np.nextafter(log.x1, np.inf), x2=log.x2 * (1 - 1e-15))
-    first, second = (solve(trial.program(table), "scip") for table in (log, nudged))
+    first, second = (
+        solve(ipwmfs.build_program(table, **problem), "scip") for table in (log, nudged)
+    )
     assert np.array_equal(first.predict(new), second.predict(new))
 
 
 def test_an_early_stop_repeats_and_proves_nothing():
-    plan = design(Synthetic(), [100], ["IPW"], [1.0], 6, solver="scip", scip_limits=FIRST_POLICY)
-    first, second = run_trials(plan), run_trials(plan, workers=1)
+    first, second = (
+        run(Synthetic(), ["IPW"], [100], 6, solver="scip", scip_limits=FIRST_POLICY, workers=k)
+        for k in (2, 1)
+    )
     assert first.policy.tolist() == second.policy.tolist()
     assert (first.stopped & ~first.proven & ~first.no_policy).any() and not first.timed_out.any()
 
 
 def test_a_misspelt_tie_break_is_refused():
     with pytest.raises(ValueError, match="Did you mean"):
-        run_trials(
-            design(Synthetic(), [100], ["IPW"], [1.0], 1, tie_breaks=["select most"]), workers=1
-        )
+        run(Synthetic(), ["IPW"], [100], 1, tie_breaks=["select most"], workers=1)
 
 
 def test_mosek_is_asked_when_it_is_named(monkeypatch):
@@ -41,7 +44,7 @@ def test_mosek_is_asked_when_it_is_named(monkeypatch):
 
     monkeypatch.setattr(Model, "solve", refuse)
     with pytest.raises(LicenceError):
-        run_trials(design(Synthetic(), [100], ["IPW"], [1.0], 1, solver="mosek"), workers=1)
+        run(Synthetic(), ["IPW"], [100], 1, solver="mosek", workers=1)
 
 
 def test_every_way_that_a_fit_can_end_is_counted():
@@ -56,10 +59,19 @@ def test_every_way_that_a_fit_can_end_is_counted():
     )
 
 
-def test_a_trial_meets_the_fusion_model_but_never_the_toolkits_encoder(monkeypatch):
-    monkeypatch.delattr(toolkit_log, "encode_features")
-    plan = design(Synthetic(), [100], ["IPW"], [1.0], 1)
-    assert run_trials(plan, workers=1).proven.all()
+def test_a_native_policy_is_checked_in_the_fusion_model(monkeypatch):
+    assert run(Synthetic(), ["IPW"], [100], 1, workers=1).proven.all()
     monkeypatch.setattr(verification, "violation", lambda program, rules: 1e-6)
     with pytest.raises(AssertionError, match="Fusion model"):
-        run_trials(plan, workers=1)
+        run(Synthetic(), ["IPW"], [100], 1, workers=1)
+
+
+def test_a_trial_without_a_policy_keeps_its_row():
+    fits = run(Synthetic(), ["IPW"], [25], 6, tolerances=[1e-6], workers=1)
+    assert len(fits) == 6
+    assert fits.no_policy.sum() == fits.precision.isna().sum() > 0
+
+
+def test_a_solve_that_the_clock_stops_is_marked():
+    fits = run(Synthetic(), ["IPW"], [200], 1, solver="scip", time_limit=1e-3, workers=1)
+    assert fits.timed_out.all()

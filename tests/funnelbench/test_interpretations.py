@@ -6,19 +6,19 @@ from support import paper, program_of
 from fairfunnel.paper.synthetic import Synthetic
 from funnelbench.book import resampling, studies
 from funnelbench.book.checkout import stored
-from funnelbench.book.interpretations import INTERPRETATIONS, OURS, explain, run_logs, under
+from funnelbench.book.experiments import run, run_many
+from funnelbench.book.interpretations import INTERPRETATIONS, OURS, explain, under
 from funnelbench.book.verdicts import Result
 from funnelbench.native import ties
 from funnelbench.protocol import POOLS
-from funnelbench.trials import design, run_trials
 
 
 def test_the_books_interpretation_gives_the_chapters_own_trials():
-    settings = [150], ["IPW", "No-IPW"], [0.05, 1.0], 3
-    many = run_logs(*settings, tie_breaks=ties.TIE_BREAKS, pools=POOLS)
-    for scheme, rows in run_trials(design(Synthetic(), *settings), workers=1).groupby("method"):
-        again = under(OURS, many, scheme).sort_values(["tolerance", "number"])
-        figures = ["precision", "unfairness", "violation_any"]
+    design, tolerances = (["IPW", "No-IPW"], [150], 3), [0.05, 1.0]
+    many = run_many(*design, tolerances=tolerances, tie_breaks=ties.TIE_BREAKS, pools=POOLS)
+    for method, rows in run(Synthetic(), *design, tolerances=tolerances).groupby("method"):
+        again = under(OURS, many, method).sort_values(["tolerance", "trial"])
+        figures = ["precision", "gap", "violation_any"]
         np.testing.assert_array_equal(again[figures], rows[figures])
     assert len(set(INTERPRETATIONS)) == 24
 
@@ -53,7 +53,7 @@ def test_every_way_to_break_ties_gives_an_optimum(weighting, tolerance):
 def test_resampled_studies_have_the_spread_of_real_ones_and_signed_gaps_cancel():
     rng, logs = np.random.default_rng(0), 2000
     gap = rng.normal(0, 0.1, logs)
-    rows = pd.DataFrame({"number": range(logs), "signed_gap": gap, "unfairness": abs(gap)}).assign(
+    rows = pd.DataFrame({"trial": range(logs), "signed_gap": gap, "gap": abs(gap)}).assign(
         precision=rng.normal(0.9, 0.05, logs), violation_any=0.0, n=800, tolerance=0.1, method="IPW"
     )
     rows = rows.assign(ties=OURS.ties, pool=OURS.pool)
@@ -74,12 +74,12 @@ def test_the_quoted_point_is_fixed_in_advance_and_is_not_the_best_of_the_study()
 
 def test_the_share_of_studies_that_fall_low_is_binomial():
     values = pd.Series([0.0, 1.0, 1.0, 1.0, np.nan])
-    assert resampling.share_of_studies_below(values, 2, 0.5) == pytest.approx(7 / 16, abs=0.02)
+    assert resampling.share_of_experiments_below(values, 2, 0.5) == pytest.approx(7 / 16, abs=0.02)
 
 
-def test_a_cut_turns_the_range_around():
-    cut = resampling.cut(Result(0.04, 0.001, 0.02, 0.06), baseline=0.05)
-    assert cut == pytest.approx((0.2, 0.02, -0.2, 0.6))
+def test_a_reduction_turns_the_range_around():
+    reduction = resampling.reduction(Result(0.04, 0.001, 0.02, 0.06), baseline=0.05)
+    assert reduction == pytest.approx((0.2, 0.02, -0.2, 0.6))
 
 
 def test_an_explanation_names_the_fewest_departures_or_says_that_none_fits():

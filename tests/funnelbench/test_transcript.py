@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from funnelbench._style import panels, styled
+from funnelbench.book.figures.transcript import transcript
 
 X = np.array([1.0, 2.0, 3.0])
 MARKS = {
@@ -31,6 +32,6 @@ def drawn(mark, y):
 @pytest.mark.parametrize("mark", MARKS)
 def test_the_text_changes_with_the_data_but_not_with_its_last_bits(mark):
     y = np.array([0.12345, 0.3, 0.7])
-    text = repr(drawn(mark, y))
-    assert text == repr(drawn(mark, y + 1e-13)) == repr(drawn(mark, y - 1e-13))
-    assert text != repr(drawn(mark, y * 1.01))
+    text = transcript(drawn(mark, y))
+    assert text == transcript(drawn(mark, y + 1e-13)) == transcript(drawn(mark, y - 1e-13))
+    assert text != transcript(drawn(mark, y * 1.01))

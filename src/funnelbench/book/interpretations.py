@@ -1,23 +1,16 @@
-"""The synthetic experiments on many logs, under each interpretation of the paper.
+"""The answers that one can give to what the paper leaves open, and the fits under each."""
 
-These studies always use the native solver. No general solver could finish them.
-"""
-
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..native.ties import TIE_BREAKS
 from ..protocol import POOLS
-from ..synthetic import Synthetic
-from ..trials import design, run_trials
 from .verdicts import Result
 
-# Building the Fusion model takes many times as long as a native solve.
-_CHECKED_LOGS = 10
 # The book's own answer comes first.
 CHOICES = {
     "ties": TIE_BREAKS,
@@ -47,34 +40,15 @@ INTERPRETATIONS = [Interpretation(*answers) for answers in product(*CHOICES.valu
 OURS = INTERPRETATIONS[0]
 
 
-def run_logs(
-    sizes: Sequence[int],
-    methods: Sequence[str],
-    tolerances: Sequence[float],
-    logs: int,
-    *,
-    scheduler: str | None = None,
-    workers: int = -1,
-    **options: Any,
-) -> pd.DataFrame:
-    """`run_trials` on many synthetic logs. Only the first few are checked in the Fusion model."""
-    plan = [
-        trial._replace(check_in_fusion=trial.number < _CHECKED_LOGS)
-        for trial in design(Synthetic(), sizes, methods, tolerances, logs, **options)
-    ]
-    return run_trials(plan, scheduler, workers)
-
-
-def under(interpretation: Interpretation, results: pd.DataFrame, scheme: str) -> pd.DataFrame:
-    """A scheme's rows under one interpretation, which says whether their `gap` keeps its sign."""
-    stagewise = scheme == "IPW" and interpretation.weights == "stagewise weights"
+def under(interpretation: Interpretation, results: pd.DataFrame, method: str) -> pd.DataFrame:
+    """A method's rows under one interpretation, which says whether their `gap` keeps its sign."""
+    stagewise = method == "IPW" and interpretation.weights == "stagewise weights"
     rows = results[
-        (results.method == ("IPW, stagewise" if stagewise else scheme))
+        (results.method == ("IPW, stagewise" if stagewise else method))
         & (results.ties == interpretation.ties)
         & (results.pool == interpretation.pool)
     ]
-    signed = interpretation.average == "signed gaps"
-    return rows.assign(gap=rows.signed_gap if signed else rows.unfairness)
+    return rows.assign(gap=rows.signed_gap) if interpretation.average == "signed gaps" else rows
 
 
 def explain(results: Mapping[Interpretation, Result], published: float) -> str:

@@ -26,7 +26,7 @@ def entry(
     explanations: Mapping[str, str],
     withheld: Sequence[str],
 ) -> dict[str, Any]:
-    """An output's metadata. An explanation may be of another chapter's claim."""
+    """Give an output's metadata. Explanations go by a claim's key, even another chapter's."""
     return {
         KEY: {
             "anchor": anchor,
@@ -41,6 +41,7 @@ def entry(
 
 def collect(folder: Path, chapters: Sequence[str] | None = None) -> Ledger:
     """Every claim stored in these notebooks, or in all that the folder holds."""
+    chapters = [chapters] if isinstance(chapters, str) else chapters
     paths = [folder / f"{name}.ipynb" for name in chapters or []] or sorted(folder.glob("*.ipynb"))
     entries = [(path.stem, each) for path in paths for each in _entries(path)]
     if silent := set(chapters or []) - {chapter for chapter, _ in entries}:
@@ -48,17 +49,18 @@ def collect(folder: Path, chapters: Sequence[str] | None = None) -> Ledger:
     if not entries:
         raise ValueError(f"No notebook in {folder} records any claims. Run a chapter into it.")
     rows = [
-        (*summary, *details, each["section"], chapter, each["anchor"])
+        (*Claim(*summary, *details), each["section"], chapter, each["anchor"])
         for chapter, each in entries
         for summary, details in zip(each["claims"], each["details"], strict=True)
     ]
     claims = pd.DataFrame(rows, columns=[*Claim._fields, "section", "chapter", "anchor"])
+    claims["key"] = claims.key.where(claims.key != "", claims.claim)  # an older run has no keys
     if (twice := claims[claims.claim.duplicated(keep=False)]).size:
         runs = " and ".join(f"{name}.ipynb" for name in twice.chapter.unique())
         raise ValueError(f"{runs} judge the same claims. Name those to read in `chapters`.")
     claims["explanation"] = [
-        " ".join(filter(None, (each["explanations"].get(claim) for _, each in entries)))
-        for claim in claims.claim
+        " ".join(filter(None, (each["explanations"].get(key) for _, each in entries)))
+        for key in claims.key
     ]
     return Ledger(
         claims.sort_values("section", key=lambda names: names.map(SECTIONS.index), kind="stable"),
@@ -71,6 +73,7 @@ def _entries(path: Path) -> list[dict[str, Any]]:
     outputs = [output.get("metadata", {}) for cell in cells for output in cell.get("outputs", [])]
     entries = [output[KEY] for output in outputs if KEY in output]
     sizes = {len(details) for each in entries for details in each.get("details", [[]])}
-    if sizes - {len(Claim._fields) - _SUMMARY}:
+    with_key = len(Claim._fields) - _SUMMARY
+    if sizes - {with_key, with_key - 1}:
         raise ValueError(f"{path.name} was judged by other rules than the ledger's. Run it again.")
     return entries

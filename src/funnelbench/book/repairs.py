@@ -1,11 +1,13 @@
 """The study of the repairs that is too long for its chapter. `make bench` stores it."""
 
 from collections.abc import Sequence
+from itertools import product
+from typing import Any
 
 import pandas as pd
 
 from ..datasets import Semisynthetic
-from ..trials import design, run_trials
+from .experiments import run
 
 METHODS = ["IPW", "IPW, stagewise", "IPW, repaired"]
 
@@ -19,19 +21,24 @@ def repairs_on_real_data(
     scheduler: str | None = None,
 ) -> pd.DataFrame:
     """Table 2's trials under each method, with the change from the printed one on the same logs."""
-    plan = []
-    for name in datasets:
-        for number in range(1, processes + 1):
-            process = Semisynthetic(name, number, seed)
-            tolerances = [1.0, process.logged_gap()]
-            plan += design(process, [real_size], METHODS, tolerances, real_trials, seed=seed)
-    fits, keys = run_trials(plan, scheduler), ["dataset", "process", "number"]
-    figures = ["precision", "unfairness", "violation_any"]
+    parts = []
+    for name, number in product(datasets, range(1, processes + 1)):
+        funnel = Semisynthetic(name, number, seed)
+        settings: dict[str, Any] = {
+            "tolerances": [1.0, funnel.logged_gap()],
+            "seed": seed,
+            "scheduler": scheduler,
+        }
+        parts.append(
+            run(funnel, METHODS, [real_size], real_trials, **settings).assign(dataset=name)
+        )
+    fits, keys = pd.concat(parts, ignore_index=True), ["dataset", "funnel", "trial"]
+    figures = ["precision", "gap", "violation_any"]
     # The two models of a log are not independent, so each log counts once, by their mean.
     logs = fits.groupby(["method", *keys], sort=False)[figures].mean()
     changes = (logs - logs.loc["IPW"]).reorder_levels(logs.index.names)
     by = ["dataset", "method"]
-    parts = [
+    columns = [
         logs.groupby(by).mean(),
         changes.groupby(by).mean().add_suffix("_change"),
         changes.groupby(by).sem().add_suffix("_change_se"),
@@ -39,4 +46,4 @@ def repairs_on_real_data(
         fits.groupby(by).precision.first().rename("first_log"),  # which the tests recompute
     ]
     order = pd.MultiIndex.from_product([datasets, METHODS], names=by)
-    return pd.concat(parts, axis=1).reindex(order).reset_index()
+    return pd.concat(columns, axis=1).reindex(order).reset_index()

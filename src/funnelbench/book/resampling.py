@@ -1,4 +1,4 @@
-"""What a study of the paper's size could have found, by drawing its trials from many logs."""
+"""What an experiment of the paper's size could have found, by drawing its trials from many logs."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
@@ -10,30 +10,19 @@ from .. import published
 from .interpretations import INTERPRETATIONS, OURS, Interpretation, under
 from .verdicts import COVERAGE, Result
 
-_STUDIES = 10_000
+_EXPERIMENTS = 10_000
 
-# The names under which results go into the ledger.
-FEWER_VIOLATIONS = "IPW violates a rate less often as N grows"
-GROWING_PRECISION = "IPW gains precision as N grows, up to N = 800"
-COMPARISONS = [
-    "IPW is more precise than No-IPW",
-    "IPW violates a rate less often than No-IPW",
-    FEWER_VIOLATIONS,
-    GROWING_PRECISION,
-]
+# The keys of Table 1's results, as in `claims.TITLES`.
+COMPARISONS = ["ipw_more_precise", "ipw_violates_less", "violations_fall", "precision_rises"]
 COLUMNS = [
-    f"{scheme}'s {column}"
-    for scheme in ("IPW", "No-IPW")
-    for column in ("precision", "gap", "share of violations")
+    f"{method}_{figure}"
+    for method in ("ipw", "no_ipw")
+    for figure in ("precision", "gap", "violations")
 ]
-# IPW's violations fall steeply in the paper, so they are judged by that trend and not by a mean.
-NUMBERS = [column for column in COLUMNS if column != "IPW's share of violations"]
-GAIN = "The abstract's 11.6% gain in precision"
-CUT = "The abstract's 38% cut in the gap"
 
 
 class Means(NamedTuple):
-    """One scheme's means in each study (down), at each size or tolerance (across)."""
+    """One method's means in each experiment (down), at each size or tolerance (across)."""
 
     settings: np.ndarray
     precision: np.ndarray
@@ -41,40 +30,44 @@ class Means(NamedTuple):
     violation_any: np.ndarray
 
 
-Summary = Callable[..., dict[str, np.ndarray]]  # from each scheme's Means to a study's results
+Summary = Callable[
+    ..., dict[str, np.ndarray]
+]  # from each method's Means to an experiment's results
 
 
 def results(
     rows: pd.DataFrame,
-    schemes: Sequence[str],
+    methods: Sequence[str],
     summary: Summary,
     trials: int,
     interpretation: Interpretation = OURS,
 ) -> dict[str, Result]:
-    """Each result's mean and range over studies of `trials` logs."""
-    studies = summary(*(_means(under(interpretation, rows, name), trials) for name in schemes))
-    shrink = (trials / rows.number.nunique()) ** 0.5  # from one study's error to that of all logs
+    """Each result's mean and range over experiments of `trials` logs."""
+    experiments = summary(*(_means(under(interpretation, rows, name), trials) for name in methods))
+    shrink = (
+        trials / rows.trial.nunique()
+    ) ** 0.5  # from one experiment's error to that of all logs
     tails = [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2]
     return {
         name: Result(values.mean(), values.std() * shrink, *values.quantile(tails))
-        for name, values in pd.DataFrame(studies).items()
+        for name, values in pd.DataFrame(experiments).items()
     }
 
 
 def by_interpretation(
-    rows: pd.DataFrame, schemes: Sequence[str], summary: Summary, trials: int
+    rows: pd.DataFrame, methods: Sequence[str], summary: Summary, trials: int
 ) -> pd.DataFrame:
     """A Result for each interpretation (down) and each result (across). The book's is first."""
-    table = [results(rows, schemes, summary, trials, each) for each in INTERPRETATIONS]
+    table = [results(rows, methods, summary, trials, each) for each in INTERPRETATIONS]
     return pd.DataFrame(table, index=pd.Index(INTERPRETATIONS, tupleize_cols=False))
 
 
 def _means(rows: pd.DataFrame, trials: int) -> Means:
-    """Sizes have logs of their own, while tolerances and schemes share theirs."""
+    """Sizes have logs of their own, while tolerances and methods share theirs."""
     by, figures = "tolerance" if rows.tolerance.nunique() > 1 else "n", Means._fields[1:]
-    wide = rows.pivot(index="number", columns=by, values=list(figures))
+    wide = rows.pivot(index="trial", columns=by, values=list(figures))
     logs, settings = wide["gap"].shape
-    shape = _STUDIES, trials, settings if by == "n" else 1
+    shape = _EXPERIMENTS, trials, settings if by == "n" else 1
     picks, means = np.random.default_rng(0).integers(logs, size=shape), []
     for figure in figures:
         drawn = wide[figure].to_numpy()[picks, np.arange(settings)]
@@ -86,7 +79,7 @@ def _means(rows: pd.DataFrame, trials: int) -> Means:
 
 
 def slope(sizes: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Each study's least-squares change for each tenfold N. It needs two sizes."""
+    """Each experiment's least-squares change for each tenfold N. It needs two sizes."""
     if len(sizes) < 2:
         return np.full(len(values), np.nan)
     decades = np.log10(sizes) - np.log10(sizes).mean()
@@ -102,36 +95,36 @@ def table1(ipw: Means, no_ipw: Means) -> dict[str, np.ndarray]:
         -slope(ipw.settings, ipw.violation_any),
         slope(ipw.settings[small], ipw.precision[:, small]),
     ]
-    numbers = [column.mean(axis=1) for scheme in (ipw, no_ipw) for column in scheme[1:]]
+    numbers = [column.mean(axis=1) for method in (ipw, no_ipw) for column in method[1:]]
     return dict(zip(COMPARISONS + COLUMNS, comparisons + numbers, strict=True))
 
 
 def published_table1() -> dict[str, float]:
     """The same results from the paper's own table."""
-    table = published.table1().rename(columns={"unfairness": "gap"})
-    schemes = (
+    table = published.table1()
+    methods = (
         Means(rows.n.to_numpy(), *(rows[name].to_numpy()[None] for name in Means._fields[1:]))
         for _, rows in table.groupby("method")
     )
-    return {name: float(value[0]) for name, value in table1(*schemes).items()}
+    return {name: float(value[0]) for name, value in table1(*methods).items()}
 
 
-def share_of_studies_below(values: pd.Series, trials: int, level: float) -> float:
-    """How often a study of `trials` of these values has a mean of at most `level`."""
-    drawn = np.random.default_rng(0).choice(values.dropna(), (_STUDIES, trials))
+def share_of_experiments_below(values: pd.Series, trials: int, level: float) -> float:
+    """How often an experiment of `trials` of these values has a mean of at most `level`."""
+    drawn = np.random.default_rng(0).choice(values.dropna(), (_EXPERIMENTS, trials))
     return float((drawn.mean(axis=1) <= level).mean())
 
 
 def nearest_to_quoted_gap(tolerances: Iterable[float]) -> float:
-    return min(tolerances, key=lambda eta: abs(eta - published.PARETO_POINT["unfairness"]))
+    return min(tolerances, key=lambda eta: abs(eta - published.PARETO_POINT["gap"]))
 
 
 def pareto_point(ipw: Means) -> dict[str, np.ndarray]:
     """The point that stands for the abstract's. Taking the best of six would flatter."""
     point = ipw.settings.tolist().index(nearest_to_quoted_gap(ipw.settings))
     return {
-        "The quoted point's precision": ipw.precision[:, point],
-        "The quoted point's gap": ipw.gap[:, point],
+        "quoted_precision": ipw.precision[:, point],
+        "quoted_gap": ipw.gap[:, point],
     }
 
 
@@ -146,7 +139,7 @@ def gain(result: Result, baseline: float) -> Result:
     return Result(mean - 1, error, low - 1, high - 1)
 
 
-def cut(result: Result, baseline: float) -> Result:
+def reduction(result: Result, baseline: float) -> Result:
     """A result as a relative fall from such a baseline."""
     rise = gain(result, baseline)
     return Result(-rise.mean, rise.error, -rise.high, -rise.low)

@@ -6,23 +6,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+import ipwmfs
 from ipwmfs.build import UndefinedGapError
 
-from ..funnels import MIN_RATE, logged_figures, precision_and_gap, seed_from
+from ..datasets import Semisynthetic
+from ..funnels import MIN_RATE, logged_figures, precision_and_gap, problem_of, seed_from
 from ..native.ties import SELECTS_MOST, TIE_BREAKS, optimum
 from ..parallel import run_all
-from ..published import LOGGED, LOGGED_APPLICANTS
+from ..published import LOGGED, LOGGED_APPLICANTS, TABLE2_SIZE
 from ..solving import solve
 from ..synthetic import QUALIFIED, Synthetic
-from ..trials import Trial
-from .interpretations import run_logs
+from .experiments import run, run_many
 from .verdicts import Result
 
 
 def population_optimum(n: int, seed: int, tolerance: float = 1.0) -> float:
     """The best linear policy for n fully observed applicants, scored on 200,000 others."""
     _, everyone, new = Synthetic().sample(n, seed_from("optimum", seed), new=200_000)
-    program = Trial(Synthetic(), n, "No-IPW", tolerance, 0).program(everyone.assign(s1=1, s2=1))
+    problem = problem_of(Synthetic(), tolerance)
+    program = ipwmfs.build_program(everyone.assign(s1=1, s2=1), **problem, weighting="none")
     return precision_and_gap(new, solve(program, ties=SELECTS_MOST).predict(new) == 1)[0]
 
 
@@ -32,32 +34,32 @@ def sampling_floor(n: int) -> float:
     return float(np.sqrt(2 / np.pi) * np.sqrt(tpr * (1 - tpr) * 2 / per_group))
 
 
-def existing_policy(process: Synthetic, runs: int, seed: int) -> dict[str, Result]:
+def existing_policy(funnel: Synthetic, runs: int, seed: int) -> dict[str, Result]:
     """The existing policy's precision and gap, over simulations as large as the paper's one."""
     seeds = [seed_from("logged", run, seed) for run in range(runs)]
-    figures = pd.DataFrame(run_all(partial(_simulate_once, process), seeds), columns=list(LOGGED))
+    figures = pd.DataFrame(run_all(partial(_simulate_once, funnel), seeds), columns=list(LOGGED))
     return {name: Result.normal(s.mean(), s.sem(), s.std()) for name, s in figures.items()}
 
 
-def _simulate_once(process: Synthetic, seed: int) -> tuple[float, float]:
-    return logged_figures(process.sample(LOGGED_APPLICANTS, seed).everyone)
+def _simulate_once(funnel: Synthetic, seed: int) -> tuple[float, float]:
+    return logged_figures(funnel.sample(LOGGED_APPLICANTS, seed).everyone)
 
 
 def native_on_the_same_logs(stored: pd.DataFrame, **where: Any) -> pd.DataFrame:
     """The stored trials of a general solver again, under each of the native solver's tie-breaks."""
-    schemes = list(stored.method.unique())
+    methods = list(stored.method.unique())
     return pd.concat(
-        run_logs([n], schemes, [1.0], logs, tie_breaks=TIE_BREAKS, **where)
-        for n, logs in stored.groupby("n").number.nunique().items()
+        run_many(methods, [n], logs, tie_breaks=TIE_BREAKS, **where)
+        for n, logs in stored.groupby("n").trial.nunique().items()
     )
 
 
 def disagreement(stored: pd.DataFrame, native: pd.DataFrame) -> pd.DataFrame:
     """For each tie-break, how far its means are from the general solver's, on the same logs.
 
-    The absolute differences are averaged over the sizes and the schemes.
+    The absolute differences are averaged over the sizes and the methods.
     """
-    keys, figures = ["n", "method", "number"], ["precision", "unfairness", "violation_any"]
+    keys, figures = ["n", "method", "trial"], ["precision", "gap", "violation_any"]
     theirs = stored.set_index(keys)[figures]
     distances = {
         ties: (rows.set_index(keys)[figures] - theirs).groupby(keys[:2]).mean().abs().mean()
@@ -66,12 +68,20 @@ def disagreement(stored: pd.DataFrame, native: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(distances).T
 
 
-def has_room_for_epsilon(trial: Trial) -> bool:
+def annealed_precision(name: str) -> float:
+    """Give the native solver's precision on the first log of a funnel such as "Adult 1"."""
+    dataset, number = name.split()
+    funnel = Semisynthetic(dataset, int(number))
+    fit = run(funnel, ["IPW"], [TABLE2_SIZE], 1, tolerances=[funnel.logged_gap()], workers=1)
+    return float(fit.precision_on_log.item())
+
+
+def has_room_for_epsilon(log: pd.DataFrame, problem: dict[str, Any]) -> bool:
     """Whether the native optimum is a point of the conic model, which needs a margin of ε."""
     from ipwmfs.conic import constants
 
     try:
-        program = trial.program(trial.sample().log)
+        program = ipwmfs.build_program(log, **problem)
     except UndefinedGapError:
         return False
     rules = optimum(program, SELECTS_MOST, seed=0)

@@ -11,25 +11,25 @@ from .verdicts import Result
 
 
 def summarise(
-    unlimited: pd.DataFrame, fair: pd.DataFrame, processes: Sequence[Semisynthetic]
+    unlimited: pd.DataFrame, fair: pd.DataFrame, funnels: Sequence[Semisynthetic]
 ) -> pd.DataFrame:
     """The trials without and with a fairness limit, in the layout of `published.table2`."""
     rows = {}
-    for process in processes:
-        for metric, logged in zip(("precision", "unfairness"), process.logged, strict=True):
+    for funnel in funnels:
+        for metric, logged in zip(("precision", "gap"), funnel.logged, strict=True):
             row = {"logged": logged}
             for model, trials in {"no_fair": unlimited, "fair": fair}.items():
-                values = trials[metric][trials.process == process.name]
+                values = trials[metric][trials.funnel == funnel.name]
                 row |= {model: values.mean(), f"{model}_sd": values.std()}
-            rows[process.dataset, process.number, metric] = row
+            rows[funnel.dataset_name, funnel.number, metric] = row
     table = pd.DataFrame.from_dict(rows, orient="index")
-    return table.rename_axis(["dataset", "process", "metric"])
+    return table.rename_axis(["dataset", "funnel", "metric"])
 
 
 def furthest_existing_figure(ours: pd.DataFrame) -> tuple[str, float, Result]:
     """Of the existing policies' mean figures, the one most standard errors from the published.
 
-    The paper's processes are other random splits than ours, so both means have an error.
+    The paper's funnels are other random splits than ours, so both means have an error.
     """
     mine, theirs = (
         table.logged.groupby(["dataset", "metric"]).agg(["mean", "sem"]).fillna(0)

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from .claims import CLAIMS
+
 VERDICTS = REPRODUCED, NOT_REPRODUCED, INCONCLUSIVE = "reproduced", "not reproduced", "inconclusive"
 QUALITATIVE, NUMBER = "qualitative", "number"
 # The ledger judges ten numbers, and a 95% range would often reject one of them by chance.
@@ -47,13 +49,19 @@ class Claim(NamedTuple):
     low: str = ""
     high: str = ""
     measure: str = ""  # what the figures are, and anything that limits the comparison
+    key: str = ""  # its identifier in CLAIMS
 
     def measuring(self, *sentences: str) -> "Claim":
         return self._replace(measure=" ".join(sentences))
 
 
+def _claim(key: str, *figures: str, **details: str) -> Claim:
+    """Make a claim in the ledger's words for it. One that the ledger lacks is shown by its key."""
+    return Claim(CLAIMS.get(key, key), *figures, **details)._replace(key=key)
+
+
 def number(
-    claim: str, published: float, ours: Result, *, effect: bool = False, digits: int = 3
+    key: str, published: float, ours: Result, *, effect: bool = False, digits: int = 3
 ) -> Claim:
     """Could a study of the paper's size have produced this figure?
 
@@ -66,10 +74,10 @@ def number(
     else:
         verdict = INCONCLUSIVE if effect and ours.low <= 0 <= ours.high else REPRODUCED
     theirs, mean, low, high = (_shown(x, digits) for x in (published, ours.mean, *ours[2:]))
-    return Claim(claim, theirs, mean, verdict, NUMBER, low=low, high=high)
+    return _claim(key, theirs, mean, verdict, NUMBER, low=low, high=high)
 
 
-def comparison(claim: str, published: float | None, ours: Result) -> Claim:
+def comparison(key: str, published: float | None, ours: Result) -> Claim:
     """Is a difference or a slope, which the paper says is positive, clear of its error?
 
     If not, the claim fails where we can rule out even half of the published size.
@@ -81,10 +89,10 @@ def comparison(claim: str, published: float | None, ours: Result) -> Claim:
     else:
         verdict = INCONCLUSIVE
     theirs = "–" if published is None else _shown(published, sign="+")
-    return Claim(claim, theirs, _shown(ours.mean, sign="+"), verdict, error=_shown(ours.error))
+    return _claim(key, theirs, _shown(ours.mean, sign="+"), verdict, error=_shown(ours.error))
 
 
-def consistency(claim: str, precision: Result, optimum: float, lottery: float) -> Claim:
+def consistency(key: str, precision: Result, optimum: float, lottery: float) -> Claim:
     """Do the largest logs give nearly the best policy, or one that is worse than a lottery?"""
     if precision.mean - CLEAR * precision.error > optimum - NEAR_OPTIMUM:
         verdict = REPRODUCED
@@ -92,19 +100,19 @@ def consistency(claim: str, precision: Result, optimum: float, lottery: float) -
         verdict = NOT_REPRODUCED
     else:
         verdict = INCONCLUSIVE
-    return Claim(claim, "–", _shown(precision.mean), verdict, error=_shown(precision.error))
+    return _claim(key, "–", _shown(precision.mean), verdict, error=_shown(precision.error))
 
 
-def improvement(claim: str, published: float, ours: Result, most_possible: float) -> Claim:
+def improvement(key: str, published: float, ours: Result, most_possible: float) -> Claim:
     """A comparison, unless our baseline leaves no policy room for half of the published size."""
-    judged = comparison(claim, published, ours)
+    judged = comparison(key, published, ours)
     return judged._replace(verdict=INCONCLUSIVE) if most_possible < published / 2 else judged
 
 
-def proof(claim: str, agrees: Sequence[bool]) -> Claim:
+def proof(key: str, agrees: Sequence[bool]) -> Claim:
     """A proved result, checked on some logs. One log that disagrees refutes it."""
     verdict = NOT_REPRODUCED if not all(agrees) else REPRODUCED if len(agrees) else INCONCLUSIVE
-    return Claim(claim, "–", f"{sum(agrees)} of {len(agrees)}", verdict, error="–")
+    return _claim(key, "–", f"{sum(agrees)} of {len(agrees)}", verdict, error="–")
 
 
 def departures(

@@ -1,34 +1,83 @@
-"""The package's two methods and their rivals on the same logs, under the paper's test."""
+"""The toolkit's two methods and their rivals, as methods for `funnelbench.compare`."""
 
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from funnelbench import solving
-from funnelbench._messages import check_choice
-from funnelbench.parallel import run_all
-from funnelbench.protocol import assess, decisions
-from funnelbench.trials import Trial
+from funnelbench import compare
+from funnelbench.funnels import SimulatedFunnel
+from funnelbench.methods import Method
+from ipwmfs import NoSolutionError
+from ipwmfs.checks import DataWarning
 
 from ...errors import NoPolicyError, UndefinedFairnessError, silenced
+from ...funnel import Funnel
+from ...policy import Policy
 from ...selector import FairSelector
 from ..declared import paper_funnel
 from . import rivals
+from .truth import decisions
 
-METHODS = ("IPW", "No-IPW", "Stable", "Logistic", "Fairlearn")
+
+class Fitted(NamedTuple):
+    policy: Policy
+    proven: bool
+
+    def decisions(self, applicants: pd.DataFrame) -> np.ndarray:
+        return decisions(self.policy, applicants)
 
 
-def compare(
-    trials: Iterable[Trial],
-    scheduler: str | None = None,
-    workers: int = -1,
-    confidence: float | None = None,
+@contextmanager
+def _declared(problem: Mapping[str, Any]) -> Iterator[Funnel]:
+    """Give the problem as the toolkit's funnel, and turn its refusals into those of `compare`."""
+    first, second = problem["features"]
+    try:
+        with silenced():
+            yield paper_funnel(first, second, problem["tolerance"])
+    except NoPolicyError as error:
+        raise NoSolutionError(str(error), error.proven) from error
+    except UndefinedFairnessError as error:
+        raise NoSolutionError(str(error), proven=True) from error
+
+
+def _selector(log: pd.DataFrame, problem: Mapping[str, Any], seed: int, **options: Any) -> Fitted:
+    with _declared(problem) as funnel:
+        selector = FairSelector(funnel, **options).fit(log)
+    return Fitted(selector.policy_, selector.solution_.status == "optimal")
+
+
+def _logistic(log: pd.DataFrame, problem: Mapping[str, Any], seed: int) -> rivals.Decide:
+    with _declared(problem) as funnel:
+        return rivals.logistic_rules(log, funnel)
+
+
+def _fairlearn(log: pd.DataFrame, problem: Mapping[str, Any], seed: int) -> rivals.Decide:
+    with _declared(problem) as funnel:
+        return rivals.fairlearn_rules(log, funnel, seed)
+
+
+# IPW is the toolkit's `method="paper"`, which takes the optimum that selects most.
+TOOLKIT_METHODS: dict[str, Callable[..., Any]] = {
+    "IPW": partial(_selector, method="paper", weighting="paper"),
+    "Stable": _selector,
+    "Logistic": _logistic,
+    "Fairlearn": _fairlearn,
+}
+
+
+def run(
+    funnel: SimulatedFunnel, names: Sequence[str], n: int, trials: int, **settings: Any
 ) -> pd.DataFrame:
-    """One row per trial. IPW and No-IPW are `FairSelector`'s, with its way of breaking ties."""
-    return pd.DataFrame(run_all(partial(_row, confidence), list(trials), scheduler, workers))
+    """Compare the named methods on logs of n. The `settings` are those of `compare`."""
+    methods: dict[str, Method] = {name: TOOLKIT_METHODS[name] for name in names}
+    # The book says elsewhere that some of these funnels select nearly everyone.
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        return compare(funnel, methods, [n], trials, **settings)
 
 
 def means(cases: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
@@ -37,42 +86,10 @@ def means(cases: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     return trials.agg(
         precision=("precision", "mean"),
         precision_se=("precision", "sem"),
-        gap=("unfairness", "mean"),
-        gap_se=("unfairness", "sem"),
+        gap=("gap", "mean"),
+        gap_se=("gap", "sem"),
         violates=("violation_any", "mean"),
         all_hold=("all_limits_hold", "mean"),
         refused=("no_policy", "sum"),
         trials=("no_policy", "size"),
     ).reset_index()
-
-
-@silenced()
-def _row(confidence: float | None, trial: Trial) -> dict[str, Any]:
-    check_choice("method", trial.method, METHODS)
-    row = trial.blank_row() | {"solver": "native", "proven": False}
-    try:
-        return row | {"no_policy": False} | _figures(trial, confidence)
-    except NoPolicyError as error:
-        return row | {"no_policy": True, "proven": error.proven}
-    except UndefinedFairnessError:
-        return row | {"no_policy": True, "proven": True}
-
-
-def _figures(trial: Trial, confidence: float | None) -> dict[str, float]:
-    (log, _, new), funnel = trial.sample(), paper_funnel(*trial.process.features, trial.tolerance)
-
-    def test(passes: np.ndarray) -> dict[str, float]:
-        return assess(passes, new, trial.test_seed, **trial.limits)
-
-    match trial.method:
-        case "Fairlearn":
-            return test(rivals.fairlearn_rules(log, funnel, new, trial.test_seed + 1))
-        case "Logistic":
-            return test(rivals.logistic_rules(log, funnel, new))
-        case "Stable":
-            selector = FairSelector(funnel, confidence=confidence).fit(log)
-        case method:
-            weighting = solving.METHODS[method]["weighting"]
-            selector = FairSelector(funnel, method="paper", weighting=weighting).fit(log)
-    proven = selector.solution_.status == "optimal"
-    return test(decisions(selector.policy_, new)) | {"proven": proven}

@@ -4,12 +4,15 @@ Their arguments are parameters of the chapter on policies for new applicants.
 """
 
 from collections.abc import Sequence
+from functools import partial
+from itertools import product
+from typing import Any
 
 import pandas as pd
 
+from funnelbench import compare
 from funnelbench.parallel import run_all
-from funnelbench.protocol import decisions
-from funnelbench.trials import Trial, design
+from funnelbench.trials import Trial
 
 from ...audits.evaluation import audit, cross_audit
 from ...errors import NoPolicyError, silenced
@@ -17,8 +20,8 @@ from ...selector import FairSelector
 from ..datasets import Semisynthetic
 from ..declared import paper_funnel
 from ..synthetic import Synthetic
-from .comparison import compare, means
-from .truth import count
+from .comparison import TOOLKIT_METHODS, means, run
+from .truth import count, decisions
 
 _FAIR = ["IPW", "Fairlearn", "Stable"]
 
@@ -37,20 +40,20 @@ def against_rivals(
     scheduler: str | None = None,
 ) -> pd.DataFrame:
     """Synthetic logs with no fairness limit, then small and large logs of the real data sets."""
-    options, cases = {"seed": seed, "new": test_size}, {}
+    settings: dict[str, Any] = {"seed": seed, "test_size": test_size, "scheduler": scheduler}
+    cases = {}
     for n in sizes:
-        plan = design(Synthetic(), [n], ["IPW", "Logistic", "Stable"], [1.0], trials, **options)
-        cases[f"Synthetic, N = {n:,}, no limit"] = plan
-    for name in datasets:
-        for number in range(1, processes + 1):
-            process = Semisynthetic(name, number, seed)
-            limits = [(small_size, process.logged_gap(), "the existing gap")]
-            if name != "German":  # which has too few rows
-                limits.append((large_size, large_tolerance, f"{large_tolerance:g}"))
-            for n, tolerance, words in limits:
-                plan = design(process, [n], _FAIR, [tolerance], trials_per_process, **options)
-                cases.setdefault(f"{name}, N = {n:,}, η = {words}", []).extend(plan)
-    return means({case: compare(plan, scheduler) for case, plan in cases.items()})
+        fits = run(Synthetic(), ["IPW", "Logistic", "Stable"], n, trials, **settings)
+        cases[f"Synthetic, N = {n:,}, no limit"] = [fits]
+    for name, number in product(datasets, range(1, processes + 1)):
+        funnel = Semisynthetic(name, number, seed)
+        limits = [(small_size, funnel.logged_gap(), "the existing gap")]
+        if name != "German":  # which has too few rows
+            limits.append((large_size, large_tolerance, f"{large_tolerance:g}"))
+        for n, tolerance, words in limits:
+            fits = run(funnel, _FAIR, n, trials_per_process, tolerances=[tolerance], **settings)
+            cases.setdefault(f"{name}, N = {n:,}, η = {words}", []).append(fits)
+    return means({case: pd.concat(parts) for case, parts in cases.items()})
 
 
 def with_confidence(
@@ -63,18 +66,26 @@ def with_confidence(
     scheduler: str | None = None,
 ) -> pd.DataFrame:
     """The same synthetic logs, fitted without and with the confidence."""
-    settings = [confidence_size], ["Stable"], [confidence_tolerance], confidence_trials
-    plan = design(Synthetic(), *settings, seed=seed, new=test_size)
     levels = {"none": None, f"{confidence:g}": confidence}
-    return means({case: compare(plan, scheduler, confidence=c) for case, c in levels.items()})
+    fits = compare(
+        Synthetic(),
+        {case: partial(TOOLKIT_METHODS["Stable"], confidence=c) for case, c in levels.items()},
+        [confidence_size],
+        confidence_trials,
+        tolerances=[confidence_tolerance],
+        test_size=test_size,
+        seed=seed,
+        scheduler=scheduler,
+    )
+    return means({case: fits[fits.method == case].assign(method="Stable") for case in levels})
 
 
 def optimism(
     audit_size: int, audit_logs: int, seed: int, scheduler: str | None = None
 ) -> pd.DataFrame:
     """How a new policy's audits, on its own log and cross-validated, compare with the truth."""
-    process = Semisynthetic("Adult", 1, seed)
-    plan = design(process, [audit_size], ["Stable"], [0.1], audit_logs, seed=seed)
+    funnel = Semisynthetic("Adult", 1, seed)
+    plan = [Trial(funnel, audit_size, number, seed) for number in range(audit_logs)]
     rows = pd.concat(run_all(_both_audits, plan, scheduler))
     rows["error"], rows["covers"] = (
         rows.estimate - rows.truth,
@@ -92,7 +103,9 @@ def optimism(
 
 @silenced()
 def _both_audits(trial: Trial) -> pd.DataFrame:
-    (log, _, new), funnel = trial.sample(), paper_funnel(*trial.process.features, trial.tolerance)
+    log, new = trial.sample()
+    first, second = trial.funnel.features
+    funnel = paper_funnel(first, second, tolerance=0.1)
     try:
         selector = FairSelector(funnel).fit(log)
     except NoPolicyError:

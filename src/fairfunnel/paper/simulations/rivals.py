@@ -20,6 +20,7 @@ from ...estimation.weights import weigh
 from ...funnel import Funnel
 from ...logs.log import as_log
 
+Decide = Callable[[pd.DataFrame], np.ndarray]  # for each stage, whom its rule passes
 Passing = Callable[[pd.DataFrame], np.ndarray]  # each row's chance of passing a rule
 
 
@@ -60,7 +61,7 @@ def _stages(log: pd.DataFrame, funnel: Funnel) -> Iterator[_Stage]:
         yield _Stage(model, features, log[rows], reach[t, rows] / reach[t].sum(), target)
 
 
-def logistic_rules(log: pd.DataFrame, funnel: Funnel, new: pd.DataFrame) -> np.ndarray:
+def logistic_rules(log: pd.DataFrame, funnel: Funnel) -> Decide:
     """A logistic ranking at each stage, with cut-offs fixed on the log."""
     rules: list[tuple[_Stage, float]] = []
     for stage in _stages(log, funnel):
@@ -72,10 +73,10 @@ def logistic_rules(log: pd.DataFrame, funnel: Funnel, new: pd.DataFrame) -> np.n
                 np.quantile(scores, 1 - stage.target, weights=stage.weight, method="inverted_cdf"),
             )
         )
-    return np.array([stage.score(new) > cut for stage, cut in rules])
+    return lambda new: np.array([stage.score(new) > cut for stage, cut in rules])
 
 
-def fairlearn_rules(log: pd.DataFrame, funnel: Funnel, new: pd.DataFrame, seed: int) -> np.ndarray:
+def fairlearn_rules(log: pd.DataFrame, funnel: Funnel, seed: int) -> Decide:
     """Fairlearn's ThresholdOptimizer at each stage. Unlike our rules, it may see the group."""
     completers = log[log.y.notna()]
     if completers.groupby("a").y.nunique().sum() < 4:
@@ -84,8 +85,12 @@ def fairlearn_rules(log: pd.DataFrame, funnel: Funnel, new: pd.DataFrame, seed: 
     for stage in _stages(log, funnel):
         weight = stage.weight * np.prod([rule(stage.reached) for rule in rules], axis=0)
         rules.append(_at_rate(stage, completers, weight, funnel.tolerance))
-    rng = np.random.default_rng(seed)
-    return np.array([rng.random(len(new)) < rule(new) for rule in rules])
+
+    def decide(new: pd.DataFrame) -> np.ndarray:
+        rng = np.random.default_rng(seed)
+        return np.array([rng.random(len(new)) < rule(new) for rule in rules])
+
+    return decide
 
 
 def _at_rate(

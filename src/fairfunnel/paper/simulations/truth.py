@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from funnelbench.protocol import decisions
+from ipwmfs.rules import Rule
 
 from ...funnel import Funnel
 from ...policy import Policy
@@ -28,6 +28,12 @@ def truth(name: str, policy: Policy | None) -> np.ndarray:
     (log, people), funnel = _everyone(name), SIMULATIONS[name].funnel
     logged = np.array([log[stage.passed] == 1 for stage in funnel.stages])
     return count(decisions(policy, people) if policy else logged, people, funnel)
+
+
+def decisions(policy: Policy, applicants: pd.DataFrame) -> np.ndarray:
+    """Mark whom each rule passes, where every feature is a known number."""
+    rules = [Rule(dict(stage.weights), stage.offset) for stage in policy.stages]
+    return np.array([rule.scores(applicants) > 0 for rule in rules])
 
 
 def count(passes: np.ndarray, people: pd.DataFrame, funnel: Funnel) -> np.ndarray:

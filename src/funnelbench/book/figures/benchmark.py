@@ -70,7 +70,7 @@ def building(runs: pd.DataFrame) -> pd.DataFrame:
 def on_real_data(runs: pd.DataFrame) -> pd.DataFrame:
     """Give the precision that each solver reaches on each log, and SCIP's bound."""
     titles = {
-        "process": "Process",
+        "funnel": "Funnel",
         "annealed": "Annealing",
         "plain": "SCIP, plain",
         "strengthened": "SCIP, strengthened",

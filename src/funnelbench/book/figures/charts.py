@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 
 from ..._style import (
     BLUE,
@@ -20,6 +21,8 @@ from ..._style import (
     stacked,
     styled,
 )
+from ...funnels import seed_from
+from ..claims import TITLES
 from ..interpretations import CHOICES, OURS
 
 _LOOKS = {
@@ -40,13 +43,16 @@ _LOOKS = {
 }
 _AXES = {
     "precision": "Precision",
-    "unfairness": "Equal-opportunity gap",
+    "gap": "Equal-opportunity gap",
     "violation_any": "Share that violate a rate",
 }
 
 
 def look_of(method: str, published: bool = False) -> dict[str, Any]:
-    colour, marker = _LOOKS[method]
+    """Give a method's colour and marker. A name that the book does not use picks its own."""
+    code = seed_from(method)
+    other = colormaps["Dark2"](code % 8), "<>Xph"[code // 8 % 5]
+    colour, marker = _LOOKS.get(method, other)
     look = {"color": colour, "marker": marker, "label": method, "linewidth": 1.3}
     if method == "Existing policy":
         look |= {"markersize": 14, "linestyle": "none", "zorder": 5}
@@ -78,7 +84,7 @@ def by_size(
         for method, rows in results.groupby("method", sort=False):
             means = rows.groupby("n")[name].agg(["mean", "sem"])
             ax.errorbar(means.index, means["mean"], means["sem"], **look_of(method))
-            if published is not None:
+            if published is not None and method in set(published.method):
                 theirs = published[published.method == method]
                 ax.plot(theirs.n, theirs[name], **look_of(method, published=True))
         ax.set_ylabel(_AXES[name])
@@ -95,23 +101,23 @@ def pareto(
     """The paper's Figure 3, with a label on each tolerance, and the two points of its text."""
     figure, ax = stacked(1, 5.0)
     for method, rows in results.dropna(subset="precision").groupby("method", sort=False):
-        means = rows.groupby("tolerance")[["unfairness", "precision"]].mean()
+        means = rows.groupby("tolerance")[["gap", "precision"]].mean()
         look = look_of(method) | {"linestyle": "none"}
-        ax.plot(means.unfairness, means.precision, **look)
+        ax.plot(means.gap, means.precision, **look)
         _label_tolerances(ax, means, look["color"], in_a_row=method == "IPW")
     ax.plot(*existing, **look_of("Existing policy"))
     for name, point in published.items():
         look = look_of(name, published=True) | {"linestyle": "none"}
-        ax.plot(point["unfairness"], point["precision"], **look)
+        ax.plot(point["gap"], point["precision"], **look)
     ax.update_datalim([(0, 0.65), (0.09, 1.0)])
     ax.autoscale_view()
-    ax.set(xlabel=_AXES["unfairness"], ylabel="Precision on new applicants", xlim=(-0.008, None))
+    ax.set(xlabel=_AXES["gap"], ylabel="Precision on new applicants", xlim=(-0.008, None))
     return legend_below(figure, 2)
 
 
 def _label_tolerances(ax: Any, means: pd.DataFrame, colour: str, in_a_row: bool) -> None:
     """The points crowd, so their labels stand below them or to their left, on leader lines."""
-    means = means.sort_values("unfairness" if in_a_row else "precision")
+    means = means.sort_values("gap" if in_a_row else "precision")
     gap, precision = means.mean()
     steps = np.arange(len(means)) - (len(means) - 1) / 2
     for step, (eta, point) in zip(steps, means.iterrows(), strict=True):
@@ -134,7 +140,7 @@ def frontier(means: pd.DataFrame) -> Figure:
     for method, rows in means.groupby("method", sort=False):
         bars = {"yerr": rows.precision_se, "xerr": rows.gap_se, "elinewidth": 0.6}
         ax.errorbar(rows.gap, rows.precision, **bars, **look_of(method))
-    ax.set(xlabel=_AXES["unfairness"], ylabel="Precision on new applicants", xlim=(0, None))
+    ax.set(xlabel=_AXES["gap"], ylabel="Precision on new applicants", xlim=(0, None))
     return legend_below(figure, 2)
 
 
@@ -144,7 +150,7 @@ def gap_by_tolerance(results: pd.DataFrame, names: Mapping[str, str], floor: flo
     figure, ax = stacked(1, 4.4)
     largest = results.tolerance.max()
     for place, (method, name) in enumerate(names.items()):
-        gaps = results[results.method == method].groupby("tolerance").unfairness
+        gaps = results[results.method == method].groupby("tolerance").gap
         nudge = 0.012 * largest * (place - (len(names) - 1) / 2)  # so that the bars stand apart
         look = look_of(method) | {"label": name}
         ax.errorbar(gaps.mean().index + nudge, gaps.mean(), gaps.sem(), **look)
@@ -158,15 +164,15 @@ def gap_by_tolerance(results: pd.DataFrame, names: Mapping[str, str], floor: flo
 
 @styled
 def fairness_arrows(ours: pd.DataFrame, published: pd.DataFrame) -> Figure:
-    """For each process of Table 2, an arrow from the model without a fairness limit to the fair."""
+    """For each funnel of Table 2, an arrow from the model without a fairness limit to the fair."""
     names = list(ours.index.unique("dataset"))
     figure, axes = stacked(len(names), 1 + 2.1 * len(names), squeeze=False, sharex=True)
     for ax, name in zip(axes[:, 0], names, strict=True):
         for table, theirs in ((ours, False), (published, True)):
+            if name not in table.index.unique("dataset"):
+                continue
             means = table.loc[name]
-            gap, precision = (
-                means.xs(metric, level="metric") for metric in ("unfairness", "precision")
-            )
+            gap, precision = (means.xs(metric, level="metric") for metric in ("gap", "precision"))
             ax.plot(
                 gap.logged,
                 precision.logged,
@@ -187,7 +193,7 @@ def fairness_arrows(ours: pd.DataFrame, published: pd.DataFrame) -> Figure:
                 label="from no limit, published" if theirs else "from no limit",
             )
         ax.set(title=name, ylabel="Precision", ymargin=0.12)
-    axes[-1, 0].set(xlabel=_AXES["unfairness"], xlim=(0, None))
+    axes[-1, 0].set(xlabel=_AXES["gap"], xlim=(0, None))
     return legend_below(figure, 2)
 
 
@@ -226,11 +232,11 @@ def one_choice_at_a_time(results: pd.DataFrame, published: Mapping[str, float]) 
         by_interpretation = results[name].to_dict()
         ours = by_interpretation[OURS]
         means = np.array([by_interpretation[each].mean for each in changed.values()])
-        ax.axvspan(ours.low, ours.high, color="#E3F1FA", label="99% of our studies")
+        ax.axvspan(ours.low, ours.high, color="#E3F1FA", label="99% of our experiments")
         ax.hlines(range(len(means)), ours.mean, means, BLUE, linewidth=2)
         ax.plot(means, range(len(means)), "o", color=BLUE, label="our mean")
         ax.axvline(published[name], color=RED, linewidth=1.4, label="published")
-        ax.set_title(name, size=9.5)
+        ax.set_title(TITLES[name], size=9.5)
         ax.locator_params("x", nbins=4)
     axes[0].set_yticks(range(len(changed)), list(changed))
     axes[0].set_ylim(len(changed) - 0.4, -0.6)

@@ -100,7 +100,7 @@ def tied_optima(log: pd.DataFrame, weight: pd.Series, optima: pd.DataFrame) -> F
     figure, (top, bottom) = stacked(2, 6.8, height_ratios=[3, 2])
     _draw_log(top, log, weight)
     view = {"xlim": top.get_xlim(), "ylim": top.get_ylim()}
-    colours = colormaps["viridis"](0.9 * optima.unfairness.rank(pct=True))
+    colours = colormaps["viridis"](0.9 * optima.gap.rank(pct=True))
     for policy, colour in zip(optima.policy, colours, strict=True):
         weights, offset = policy.stages[-1]
         normal = np.array([weights.get("x1", 0), weights.get("x2", 0)])
@@ -108,7 +108,7 @@ def tied_optima(log: pd.DataFrame, weight: pd.Series, optima: pd.DataFrame) -> F
         top.axline(tuple(foot), tuple(foot + normal[::-1] * [-1, 1]), color=colour, linewidth=0.9)
     top.set(title="On the log, every line is optimal", **view)
     top.legend(loc="upper left", frameon=True, framealpha=0.9, edgecolor="none")
-    bottom.scatter(optima.unfairness, optima.precision, 24, colours)
+    bottom.scatter(optima.gap, optima.precision, 24, colours)
     bottom.set(title="On new applicants, they differ", xlim=(0, None))
     bottom.set(xlabel="Equal-opportunity gap", ylabel="Precision")
     return figure

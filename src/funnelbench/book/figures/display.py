@@ -7,6 +7,7 @@ from html import escape
 from typing import Any
 
 import pandas as pd
+from IPython.core.formatters import format_display_data
 from IPython.display import display
 from matplotlib.pyplot import close
 
@@ -14,16 +15,23 @@ from ipwmfs.build import UndefinedGapError
 from ipwmfs.checks import DataWarning
 from ipwmfs.rules import NoSolutionError
 
-from ..checkout import chapters
+from .. import parameters, saving
+from ..checkout import chapters, project_root
+from .transcript import transcript
 
 _NO_MATHS = "tex2jax_ignore mathjax_ignore"
-_chapter: list[int] = []  # this notebook's place in the book, once it has named itself
 _captions: dict[str, list[str]] = {"Table": [], "Figure": []}
+_chapter: list[int] = []  # this notebook's place in the book, once it has named itself
 
 
-def chapter(name: str) -> None:
-    """Number this notebook's tables and figures as the book does, and show warnings as notes."""
-    _chapter[:] = [[path.name for path in chapters()].index(name) + 1]
+def chapter(name: str, namespace: dict[str, Any]) -> None:
+    """Start a chapter: check its parameters, number its captions, and show warnings as notes."""
+    names = [path.name for path in chapters()]
+    if name in names:
+        _chapter[:] = [names.index(name) + 1]
+        defaults = parameters.defaults_of(project_root() / "notebooks" / f"{name}.ipynb")
+        namespace |= parameters.read(namespace, defaults)
+    saving.start(name, namespace.get("output_folder"))
     warnings.showwarning = _show_warning
 
 
@@ -109,9 +117,12 @@ def table(frame: pd.DataFrame, *caption: str, digits: int = 3) -> None:
 
 
 def figure(picture: Any, *caption: str) -> None:
-    """Show a figure above its caption."""
+    """Show a figure above its caption, with a text form for nbval, and save it if asked."""
     title = numbered("Figure", " ".join(caption))
-    display(picture, metadata={"image/png": {"width": round(110 * picture.get_figwidth())}})
+    forms, _ = format_display_data(picture)
+    width = {"image/png": {"width": round(110 * picture.get_figwidth())}}
+    display(forms | {"text/plain": transcript(picture)}, raw=True, metadata=width)
+    saving.save_figure(f"figure-{_captions['Figure'].index(' '.join(caption)) + 1}", picture)
     close(picture)  # or a notebook would show it a second time
     show(_caption_html(title), title)
 

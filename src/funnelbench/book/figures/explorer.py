@@ -7,12 +7,12 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from ipwmfs import build_program
 from ipwmfs.program import Program
 
 from ..._style import BLUE, INK, LIGHT, ORANGE, Figure, legend_below, stacked, styled
-from ...funnels import MAX_RATES, MIN_RATE, censor
+from ...funnels import MAX_RATES, MIN_RATE, censor, problem_of
 from ...synthetic import Synthetic
-from ...trials import Trial
 
 _SIZE = 200
 _ANGLES, _CUTS = range(-180, 181, 5), np.arange(-40, 41) / 10  # the sliders' stops
@@ -28,13 +28,13 @@ def _views() -> dict[str, Program]:
     everyone = _applicants()
     log = censor(everyone, ["x2"])
     tables = {
-        "Among completers": (log, "No-IPW"),
-        "Weighted": (log, "IPW"),
-        "In truth": (everyone.assign(s1=1, s2=1), "No-IPW"),
+        "Among completers": (log, "none"),
+        "Weighted": (log, "paper"),
+        "In truth": (everyone.assign(s1=1, s2=1), "none"),
     }
     return {
-        name: Trial(Synthetic(), _SIZE, method, 1.0, 0).program(table)
-        for name, (table, method) in tables.items()
+        name: build_program(table, **problem_of(Synthetic()), weighting=weighting)
+        for name, (table, weighting) in tables.items()
     }
 
 

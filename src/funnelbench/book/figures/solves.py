@@ -43,7 +43,7 @@ def each_fit(fits: pd.DataFrame, setting: str, title: str) -> pd.DataFrame:
     """Give each log's precision under each weighting, beside the native optimum."""
     columns = {}
     for method, part in fits.groupby("method", sort=False):
-        indexed = part.assign(number=part.number + 1).set_index([setting, "number"])
+        indexed = part.assign(trial=part.trial + 1).set_index([setting, "trial"])
         columns[method] = indexed.precision_on_log
         columns[f"{method}, native"] = indexed.precision_on_log_native
     table = pd.DataFrame(columns).reset_index(names=[title, "Trial"])

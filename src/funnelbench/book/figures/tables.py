@@ -12,7 +12,7 @@ _SOLVERS = {"native": "the native solver", "scip": "Fusion and SCIP", "mosek": "
 def solved_by(results: pd.DataFrame) -> str:
     """A sentence for each solver: how many of its fits are proven, and how many failed."""
     sentences = []
-    for solver, fits in results.groupby("solver", sort=False):
+    for solver, fits in _with_a_solver(results).groupby("solver", sort=False):
         counts = {
             "with no feasible policy": (fits.proven & fits.no_policy).sum(),
             "with a policy but no proof": (~fits.proven & ~fits.no_policy).sum(),
@@ -32,10 +32,19 @@ def solved_by(results: pd.DataFrame) -> str:
     return " ".join(sentences)
 
 
+def _with_a_solver(fits: pd.DataFrame) -> pd.DataFrame:
+    """Fill in the columns that `compare` alone does not give."""
+    return fits.assign(**{name: None for name in ("solver", "ties") if name not in fits})
+
+
 def source_of(fits: pd.DataFrame) -> str:
     """Name the one solver of these fits, and say if they are read from the stored results."""
     first = fits.iloc[0]
-    return _SOLVERS[first.solver] + (", stored" if first.get("stored", False) else "")
+    return _SOLVERS.get(first.get("solver"), "ours") + ", stored" * _all_stored(fits)
+
+
+def _all_stored(fits: pd.DataFrame) -> bool:
+    return "stored" in fits and bool(fits.stored.eq(True).all())
 
 
 def summary(results: pd.DataFrame, by: dict[str, str]) -> pd.DataFrame:
@@ -73,7 +82,7 @@ def of_means(means: pd.DataFrame, by: dict[str, str]) -> pd.DataFrame:
 def _on_new_applicants(trials: pd.DataFrame) -> dict[str, str]:
     return {
         "Precision": spread(trials.precision, 3),
-        "Gap": decimal(trials.unfairness.mean()),
+        "Gap": decimal(trials.gap.mean()),
         "Violates a rate": percent(trials.violation_any.mean()),
     }
 
@@ -81,7 +90,7 @@ def _on_new_applicants(trials: pd.DataFrame) -> dict[str, str]:
 def _as_published(row: pd.Series) -> dict[str, str]:
     return {
         "Precision": plus_minus(row.precision, row.precision_sd, 3),
-        "Gap": decimal(row.unfairness),
+        "Gap": decimal(row.gap),
         "Violates a rate": percent(row.violation_any),
     }
 
@@ -89,12 +98,12 @@ def _as_published(row: pd.Series) -> dict[str, str]:
 def by_solver(*studies: pd.DataFrame) -> pd.DataFrame:
     """Rows of Table 1 as published, then as each solver and each tie-break gives them."""
     theirs, rows = published.table1().set_index(["n", "method"]), []
-    for (n, method), trials in pd.concat(studies).groupby(["n", "method"]):
+    for (n, method), trials in _with_a_solver(pd.concat(studies)).groupby(["n", "method"]):
         keys = {"Row": f"N = {n:,}, {method}"}
         if (n, method) in theirs.index:
             rows.append(keys | {"Source": "published"} | _as_published(theirs.loc[n, method]))
         for (solver, ties), fits in trials.groupby(["solver", "ties"], sort=False, dropna=False):
-            name = f"native, {ties}" if solver == "native" else _SOLVERS[solver]
+            name = f"native, {ties}" if solver == "native" else _SOLVERS.get(solver, "ours")
             proven = f"{(fits.proven & ~fits.no_policy).sum()} of {len(fits)}"
             counts = {"Proven optimal": proven, "No policy": str(fits.no_policy.sum())}
             rows.append(keys | {"Source": name} | _on_new_applicants(fits) | counts)
@@ -105,7 +114,7 @@ def table1(results: pd.DataFrame) -> pd.DataFrame:
     """Each row of Table 1 as we find it, and then as it is published."""
     theirs, rows = published.table1().set_index(["n", "method"]), []
     for (n, method), trials in results.groupby(["n", "method"]):
-        ours = trials[["precision", "unfairness", "violation_1", "violation_2"]].mean()
+        ours = trials[["precision", "gap", "violation_1", "violation_2"]].mean()
         sources = {source_of(trials): (ours, trials.precision.std())}
         if (n, method) in theirs.index:
             sources["published"] = theirs.loc[n, method], theirs.precision_sd[n, method]
@@ -115,7 +124,7 @@ def table1(results: pd.DataFrame) -> pd.DataFrame:
                     "Row": f"N = {n:,}, {method}",
                     "Source": source,
                     "Precision": plus_minus(means.precision, deviation, 3),
-                    "Gap": decimal(means.unfairness),
+                    "Gap": decimal(means.gap),
                     "Violates stage 1": percent(means.violation_1),
                     "Only stage 2": percent(means.violation_2),
                 }
@@ -138,9 +147,11 @@ def table2_beside(ours: pd.DataFrame, metric: str) -> pd.DataFrame:
     theirs, rows = published.table2().reindex(ours.index), []
     for key in ours.index[ours.index.get_level_values("metric") == metric]:
         for source, row in (("ours", ours.loc[key]), ("published", theirs.loc[key])):
+            if source == "published" and key[0] not in published.DATASETS:
+                continue
             rows.append(
                 {
-                    "Process": f"{key[0]} {key[1]}",
+                    "Funnel": f"{key[0]} {key[1]}",
                     "Source": source,
                     "No limit": plus_minus(row.no_fair, row.no_fair_sd),
                     "Fair": plus_minus(row.fair, row.fair_sd),

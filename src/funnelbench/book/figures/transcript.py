@@ -11,13 +11,11 @@ from matplotlib.lines import AxLine
 from matplotlib.ticker import FixedLocator
 
 
-class TranscribedFigure(Figure):
-    """A notebook stores this repr beside the picture."""
-
-    def __repr__(self) -> str:
-        legends = [text.get_text() for legend in self.legends for text in legend.get_texts()]
-        lines = [line for axes in self.axes for line in _transcribe(axes)]
-        return "\n".join([f"Figure: {', '.join(legends)}", *lines])
+def transcript(figure: Figure) -> str:
+    """Write out what the figure draws, for a notebook to store beside the picture."""
+    legends = [text.get_text() for legend in figure.legends for text in legend.get_texts()]
+    lines = [line for axes in figure.axes for line in _transcribe(axes)]
+    return "\n".join([f"Figure: {', '.join(legends)}", *lines])
 
 
 def _transcribe(axes: Axes) -> Iterator[str]:

@@ -1,0 +1,70 @@
+"""The book's methods. Each takes a log, the problem and a seed, and returns a policy."""
+
+import pickle
+from collections.abc import Callable, Mapping
+from functools import partial, wraps
+from inspect import signature
+from typing import Any, TypeVar
+
+import pandas as pd
+
+import ipwmfs
+from ipwmfs.build import fit_propensities
+from ipwmfs.program import Program
+
+from .solving import solve
+
+Method = Callable[[pd.DataFrame, dict[str, Any], int], Any]
+Result = TypeVar("Result")
+
+_PROGRAM_KEYWORDS = frozenset(signature(ipwmfs.build_program).parameters)
+
+
+def solve_program(
+    log: pd.DataFrame, problem: Mapping[str, Any], seed: int, **keywords: Any
+) -> ipwmfs.Rules:
+    """Build the program and solve it. Each keyword is one of `build_program`'s or of `solve`'s."""
+    building = {name: value for name, value in keywords.items() if name in _PROGRAM_KEYWORDS}
+    solving = {name: value for name, value in keywords.items() if name not in building}
+    return solve(_program(log, **{**problem, **building}), seed=seed, **solving)
+
+
+METHODS: dict[str, Callable[..., Any]] = {
+    "IPW": partial(solve_program, weighting="paper"),
+    "No-IPW": partial(solve_program, weighting="none"),
+    "IPW, stagewise": partial(solve_program, weighting="stagewise"),
+    "IPW, repaired": partial(solve_program, weighting="stagewise", estimator="horvitz-thompson"),
+}
+
+
+def _cached_for_the_latest_log(function: Callable[..., Result]) -> Callable[..., Result]:
+    """Cache a function of a log, since all methods and tolerances meet one log in turn."""
+    latest: tuple[pd.DataFrame, dict[bytes, Result]] = pd.DataFrame(), {}
+
+    @wraps(function)
+    def cached(log: pd.DataFrame, **keywords: Any) -> Result:
+        nonlocal latest
+        seen, results = latest
+        if not seen.equals(log):
+            results = {}
+            latest = log.copy(), results
+        if (key := pickle.dumps(keywords)) not in results:
+            results[key] = function(log, **keywords)
+        return results[key]
+
+    return cached
+
+
+_propensities = _cached_for_the_latest_log(fit_propensities)
+
+
+@_cached_for_the_latest_log
+def _program(log: pd.DataFrame, **keywords: Any) -> Program:
+    """Do as `build_program` does, with one fit of the propensities for all programs of a log."""
+    given = (keywords.get(name) is not None for name in ("propensities", "propensity_features"))
+    if any(given) or keywords.get("weighting") == "none":
+        return ipwmfs.build_program(log, **keywords)
+    columns = {name: keywords[name] for name in ("features", "passed", "group")}
+    fitted = {f"propensity {t}": row for t, row in enumerate(_propensities(log, **columns), 1)}
+    keywords["propensities"] = list(fitted)
+    return ipwmfs.build_program(log.assign(**fitted), **keywords)
