@@ -200,3 +200,23 @@ def two_stage_program(log, **options):
     return ipwmfs.build_program(
         log, **columns | {"max_rates": [0.7, 0.35], "min_rate": 0.2} | options
     )
+
+
+def plane_program():
+    """A log of 100 whose optimum is 0.906195."""
+    log = pd.read_csv(ROOT / "benchmarks" / "instances" / "plane-100-paper.csv")
+    return two_stage_program(log, propensities=["p1", "p2"], tolerance=0.03)
+
+
+def build(log, funnel, **options):
+    """Give `ipwmfs` the columns and limits that a funnel lists."""
+    stages = funnel.stages
+    settings = {
+        "features": [stage.features for stage in stages],
+        "passed": [stage.passed for stage in stages],
+        "propensities": [stage.propensity for stage in stages] if stages[0].propensity else None,
+        "max_rates": [stage.max_rate for stage in stages],
+        "min_rate": stages[-1].min_rate,
+        "tolerance": funnel.tolerance,
+    }
+    return ipwmfs.build_program(log, group="a", outcome="y", **settings | options)

@@ -1,6 +1,8 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from support import plain_unfairness, program_of, random_funnel
+from support import WEIGHTINGS, build, paper, plain_unfairness, program_of, random_funnel
 
 from fairfunnel import FairSelector
 from fairfunnel.estimation.weights import weigh
@@ -41,3 +43,19 @@ def test_the_theorems_first_stage_weights_are_biased_and_stagewise_are_not():
     ]
     assert rates == pytest.approx([0.77, 0.5], abs=0.015)
     assert np.nanmax(np.abs(weights.propensity[1] - log.p2)) < 0.03
+
+
+@pytest.mark.parametrize("weighting", WEIGHTINGS)
+@pytest.mark.parametrize("groups", [2, 3])
+def test_the_toolkit_builds_the_same_program_from_a_log(groups, weighting):
+    log, funnel, _ = random_funnel(0, 300, [2, 1, 2], "equal_opportunity", 0.1, groups)
+    log = log.assign(x11=(log.x11 > 1) * 1, x20=log.x20 * 0 + 3)  # a flag and a constant
+    stages = [replace(stage, propensity=None) for stage in funnel.stages]
+    funnel = replace(funnel, stages=stages)
+    ours = build(log, funnel, weighting=weighting)
+    toolkits = program_of(paper(funnel, weighting=weighting), log)
+    for name in ("rows", "widths", "present", "limits"):
+        np.testing.assert_allclose(getattr(ours, name), getattr(toolkits, name), atol=1e-7)
+    for name in ("x", "weight", "good", "share", "order"):  # which each sorts in its own way
+        one, other = (getattr(each, name)[..., each.order.argsort()] for each in (ours, toolkits))
+        np.testing.assert_allclose(one, other, atol=1e-7)

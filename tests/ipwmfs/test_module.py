@@ -4,12 +4,11 @@ import shutil
 import subprocess
 import sys
 import warnings
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROOT, WEIGHTINGS, instance, paper, passes, program_of, random_funnel, recount
+from support import ROOT, WEIGHTINGS, build, instance, passes, random_funnel, recount
 
 import ipwmfs
 from funnelbench import solving
@@ -21,19 +20,6 @@ TEN = pd.DataFrame(
 )
 ONE_STAGE = {"features": [["x"]], "passed": ["s"], "group": "a", "outcome": "y"}
 ONE_STAGE |= {"max_rates": [0.5], "min_rate": 0.2}
-
-
-def build(log, funnel, **options):
-    stages = funnel.stages
-    settings = {
-        "features": [stage.features for stage in stages],
-        "passed": [stage.passed for stage in stages],
-        "propensities": [stage.propensity for stage in stages] if stages[0].propensity else None,
-        "max_rates": [stage.max_rate for stage in stages],
-        "min_rate": stages[-1].min_rate,
-        "tolerance": funnel.tolerance,
-    }
-    return ipwmfs.build_program(log, group="a", outcome="y", **settings | options)
 
 
 def test_copied_out_by_itself_it_solves_without_the_toolkit_or_numba(tmp_path):
@@ -67,22 +53,6 @@ def test_the_rules_figures_are_a_plain_recount_in_the_logs_units(widths, groups,
     holds, precision, gap, rates = recount(log, funnel, weighting, passes(found, log))
     assert holds
     assert [found.precision, found.gap, *found.rates] == pytest.approx([precision, gap, *rates])
-
-
-@pytest.mark.parametrize("weighting", WEIGHTINGS)
-@pytest.mark.parametrize("groups", [2, 3])
-def test_the_toolkit_builds_the_same_program_from_a_log(groups, weighting):
-    log, funnel, _ = random_funnel(0, 300, [2, 1, 2], "equal_opportunity", 0.1, groups)
-    log = log.assign(x11=(log.x11 > 1) * 1, x20=log.x20 * 0 + 3)  # a flag and a constant
-    stages = [replace(stage, propensity=None) for stage in funnel.stages]
-    funnel = replace(funnel, stages=stages)
-    ours = build(log, funnel, weighting=weighting)
-    toolkits = program_of(paper(funnel, weighting=weighting), log)
-    for name in ("rows", "widths", "present", "limits"):
-        np.testing.assert_allclose(getattr(ours, name), getattr(toolkits, name), atol=1e-7)
-    for name in ("x", "weight", "good", "share", "order"):  # which each sorts in its own way
-        one, other = (getattr(each, name)[..., each.order.argsort()] for each in (ours, toolkits))
-        np.testing.assert_allclose(one, other, atol=1e-7)
 
 
 @pytest.mark.parametrize("seed", range(6))

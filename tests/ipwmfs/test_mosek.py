@@ -1,27 +1,27 @@
 """Only the first test runs MOSEK's optimiser. The others put a stand-in in its place."""
 
 import time
+from functools import partial
 
 import mosek
 import numpy as np
 import pytest
 from mosek.fusion import Domain, Model, ObjectiveSense, OptimizeError
-from support import instance, paper, program_of
+from support import plane_program
 
 import ipwmfs
-from funnelbench.synthetic import Synthetic
-from funnelbench.trials import design, run_trials
+from funnelbench import METHODS, Synthetic, compare
+from funnelbench.funnels import problem_of
 from ipwmfs.solvers import LicenceError, optimise
 from ipwmfs.translation import variable_columns
 
 
 def test_mosek_finds_the_reference_optimum():
-    log, funnel = instance("plane-100-paper")
     try:
-        solution = paper(funnel, solver="mosek").fit(log).solution_
+        rules = ipwmfs.solve(plane_program(), "mosek")
     except LicenceError:
         pytest.skip("needs a MOSEK licence")
-    assert (solution.status, solution.precision) == ("optimal", pytest.approx(0.906195, abs=1e-6))
+    assert rules.proven and rules.precision == pytest.approx(0.906195, abs=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -38,16 +38,14 @@ def test_a_licence_error_gives_moseks_reason_and_what_to_do(reason, monkeypatch)
         raise OptimizeError(reason)
 
     monkeypatch.setattr(Model, "solve", refuse)
-    log, funnel = instance("plane-100-paper")
     with pytest.raises(RuntimeError, match=r"academic.*trial.*native.*scip") as caught:
-        paper(funnel, solver="mosek").fit(log)
+        ipwmfs.solve(plane_program(), "mosek")
     assert reason in str(caught.value)
 
 
 @pytest.fixture
 def program():
-    log, funnel = instance("plane-100-paper")
-    return program_of(paper(funnel), log)
+    return plane_program()
 
 
 def leave_solution(monkeypatch, status, problem, point=None):
@@ -78,7 +76,7 @@ def test_infeasible_and_stopped_are_told_apart(problem, proven, program, monkeyp
 )
 def test_a_point_is_read_as_rules_and_only_an_optimum_is_proven(status, proven, monkeypatch):
     log = Synthetic().sample(50, 1).log
-    program = design(Synthetic(), [50], ["IPW"], [1.0], 1)[0].program(log)
+    program = ipwmfs.build_program(log, **problem_of(Synthetic()))
     with ipwmfs.conic_model(program, strengthen=True) as model:
         point = np.ones(model.getTask().getnumvar())
         by_scip = optimise(model, "scip").values
@@ -137,7 +135,7 @@ def test_a_trial_uses_one_thread_sets_both_time_limits_and_returns_its_token(mon
 
     monkeypatch.setattr(mosek.Task, "optimize", optimize)
     monkeypatch.setattr(time, "perf_counter", lambda: 0.0)  # so that building takes no time
-    plan = design(Synthetic(), [100], ["IPW"], [1.0], 1, solver="mosek", time_limit=7)
-    (row,) = run_trials(plan, workers=1).itertuples()
+    methods = {"IPW": partial(METHODS["IPW"], solver="mosek", time_limit=7)}
+    (row,) = compare(Synthetic(), methods, [100], 1, workers=1).itertuples()
     assert seen == [1, 7, 7, mosek.onoffkey.off]
     assert (row.no_policy, row.proven, row.stopped) == (True, False, True)
