@@ -18,6 +18,7 @@ parts:
       - file: notebooks/repairs
       - file: notebooks/ledger
       - file: notebooks/solvers
+      - file: notebooks/your_own_method
   - caption: The toolkit
     chapters:
       - file: book/limits
@@ -27,6 +28,7 @@ parts:
   - caption: Reference
     chapters:
       - file: book/ipwmfs
+      - file: book/funnelbench
       - file: book/python
       - file: book/files
       - file: book/command

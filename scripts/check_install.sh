@@ -22,7 +22,7 @@ from fairfunnel.paper.datasets import load
 
 assert [len(load(name)) for name in ("Adult", "German", "COMPAS")] == [45222, 1000, 6172]
 import ipwmfs
-from fairfunnel.paper.synthetic import Synthetic
+from funnelbench import Synthetic
 
 columns = {"features": [["x1"], ["x2"]], "passed": ["s1", "s2"], "group": "a", "outcome": "y"}
 log = Synthetic().sample(50, 1).log
@@ -35,6 +35,14 @@ PYTHON
 pip wheel --no-deps --wheel-dir wheels "$checkout"
 pip install --no-compile --constraint "$checkout/requirements.lock" wheels/*.whl
 use_it
+env/bin/python - "$checkout/notebooks/your_own_method.ipynb" > chapter.py <<'PYTHON'
+import json, sys
+
+for cell in json.load(open(sys.argv[1], encoding="utf-8"))["cells"]:
+    if cell["cell_type"] == "code":
+        print("".join(cell["source"]))
+PYTHON
+env/bin/python chapter.py | grep -c "^mine " > /dev/null
 echo "The wheel works."
 
 pip uninstall --yes fairfunnel

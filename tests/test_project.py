@@ -1,3 +1,5 @@
+import subprocess
+import sys
 import tomllib
 from importlib.metadata import distribution, requires
 
@@ -10,6 +12,7 @@ from packaging.utils import canonicalize_name
 from support import ROOT
 
 import fairfunnel
+import funnelbench
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 LOCK = (ROOT / "requirements.lock").read_text().splitlines()
@@ -100,6 +103,16 @@ def test_conda_installs_the_same_lock_file():
     python, _, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     assert python.removeprefix("python=") == PROJECT["requires-python"].removeprefix(">=")
     assert pip == {"pip": ["-r requirements.lock", "-e ."]}
+
+
+def test_the_experiments_load_no_toolkit_and_their_reference_is_whole(capsys):
+    program = "import sys; from funnelbench import *; sys.exit('fairfunnel' in sys.modules)"
+    subprocess.run([sys.executable, "-c", program], check=True)
+    reference = (ROOT / "book" / "funnelbench.md").read_text(encoding="utf-8")
+    assert all(f"funnelbench.{name}" in reference for name in funnelbench.__all__)
+    assert all(f'`"{name}"`' in reference for name in funnelbench.METHODS)
+    exec(reference.split("```python")[1].split("```")[0], {})
+    assert "No-IPW" in capsys.readouterr().out
 
 
 def test_every_public_name_loads_and_is_in_the_reference():

@@ -1,7 +1,9 @@
 import ast
 import base64
+import json
 import re
 import shutil
+from importlib import import_module
 
 import nbformat
 import papermill
@@ -12,6 +14,7 @@ from fairfunnel import Policy
 from fairfunnel.paper.hiring import FUNNEL_FILE, simulate_hiring
 from funnelbench.book import ledger, verdicts
 from funnelbench.book.checkout import chapters
+from funnelbench.book.claims import CLAIMS
 from scripts.notebooks import NOTEBOOKS, execute
 
 FEW = {"trials": 1, "test_size": 2000, "seed": 1}
@@ -66,6 +69,7 @@ SMALLER = {
         {"results_file": str(ROOT / "benchmarks" / "results.json")},
         "Times faster than SCIP",
     ),
+    "your_own_method": ({"sizes": [150], "trials": 2, "seed": 1}, "150 mine"),
     "trusting_an_audit": ({"logs": 2, "seed": 1}, "Over 2 logs"),
     "beyond_the_paper": (
         FEW
@@ -90,6 +94,8 @@ SMALLER = {
         "first of 900",
     ),
 }
+TOOLKIT = {"trusting_an_audit", "beyond_the_paper", "your_own_funnel"}
+WITHOUT_TRIALS = {"from_scratch", "ledger", "solvers", "your_own_funnel"}
 REPLICATION = set(ledger.collect(ROOT / "notebooks").claims.chapter)
 
 
@@ -115,14 +121,24 @@ def test_every_notebook_is_run_and_checked():
 
 
 @pytest.mark.parametrize("name", NOTEBOOKS)
-def test_a_notebook_runs_with_other_parameters(name, tmp_path):
+def test_a_notebook_runs_with_other_parameters(name, tmp_path, monkeypatch):
     parameters, words = SMALLER[name]
+    if name not in TOOLKIT:
+        (blocked := tmp_path / "blocked").mkdir()
+        (blocked / "fairfunnel.py").write_text("raise ImportError('The toolkit is blocked.')")
+        monkeypatch.setenv("PYTHONPATH", str(blocked))
+    if name not in WITHOUT_TRIALS:
+        parameters = parameters | {"output_folder": "saved"}
     if name == "your_own_funnel":
         simulate_hiring(900, 1).replace("Master", "<i>$M$</i>").to_excel(tmp_path / "mine.xlsx")
         (tmp_path / "mine.toml").write_text(FUNNEL_FILE.read_text().replace("Master", "<i>$M$</i>"))
     ran = execute(name, tmp_path, **parameters)
     assert words in shown(ran)
     assert not re.search(r"\b(nan|NaN|inf)\b|Warning", shown(ran))
+    if name not in WITHOUT_TRIALS:
+        assert list((tmp_path / "saved").glob("*.csv"))
+        figures = re.findall(r"^Figure \d", shown(ran), re.MULTILINE)
+        assert len(list((tmp_path / "saved").glob("*.pdf"))) == len(figures)
     if name in REPLICATION:
         assert "gives no verdicts on the paper, because" in shown(ran)
         claims, withheld = ledger.collect(tmp_path)
@@ -146,6 +162,21 @@ def test_a_notebook_runs_with_other_parameters(name, tmp_path):
 def test_the_teaching_chapter_finishes_on_a_small_or_a_large_log(parameters, words, tmp_path):
     printed = shown(execute("from_scratch", tmp_path, **parameters))
     assert words in printed and "Counted on everyone" in printed
+
+
+@pytest.mark.parametrize("name", ["from_scratch", "pareto_frontier"])
+def test_a_parameter_of_the_wrong_type_is_named_at_once(name, tmp_path):
+    with pytest.raises(papermill.PapermillExecutionError, match="parameter test_size takes"):
+        execute(name, tmp_path, test_size="many")
+
+
+@pytest.mark.parametrize("name", ["from_scratch", "your_own_method"])
+def test_a_chapter_that_readers_copy_uses_only_exported_names(name):
+    cells = read(ROOT / "notebooks" / f"{name}.ipynb").cells
+    code = "\n".join(cell.source for cell in cells if cell.cell_type == "code")
+    assert not re.search(r"(from|import) fairfunnel|from (ipwmfs|funnelbench)", code)
+    used = re.findall(r"\b(ipwmfs|funnelbench)\.(\w+)", code)
+    assert used and all(each in import_module(package).__all__ for package, each in used)
 
 
 @pytest.mark.parametrize("name", NOTEBOOKS)
@@ -177,9 +208,10 @@ def test_papermill_sees_every_parameter(name):
     assert list(papermill.inspect_notebook(path)) == written
 
 
-def test_the_ledger_has_three_verdicts_and_judges_every_section():
+def test_the_ledger_judges_every_claim_once():
     claims, withheld = ledger.collect(ROOT / "notebooks")
-    assert (set(claims.verdict), withheld) == (set(verdicts.VERDICTS), {})
+    assert sorted(claims.key) == sorted(CLAIMS) and withheld == {}
+    assert set(claims.verdict) <= set(verdicts.VERDICTS)
     assert list(claims.section.unique()) == list(ledger.SECTIONS)
     assert claims.explanation[claims.verdict != verdicts.REPRODUCED].all()
     assert claims.measure.all()
@@ -199,6 +231,15 @@ def test_the_ledger_reads_a_folder_of_reruns_under_any_names(tmp_path):
         ledger.collect(reruns)
     with pytest.raises(ValueError, match="No notebook in"):
         ledger.collect(tmp_path / "nowhere")
+
+
+def test_the_ledger_reads_a_run_that_has_no_keys(tmp_path):
+    claim = ["Mine", "1", "1", "reproduced"], ["number", "", "0", "2", "A mean."]
+    entry = {"anchor": "", "section": "Table 1", "explanations": {"Mine": "Luck."}, "withheld": []}
+    entry |= {"claims": [claim[0]], "details": [claim[1]]}
+    cells = [{"outputs": [{"metadata": {ledger.KEY: entry}}]}]
+    (tmp_path / "older.ipynb").write_text(json.dumps({"cells": cells}))
+    assert ledger.collect(tmp_path).claims.explanation.tolist() == ["Luck."]
 
 
 def test_the_readmes_headline_figures_are_the_notebooks():
@@ -244,11 +285,7 @@ def pictures():
 
 
 def test_every_picture_has_a_text_form_for_nbval():
-    # Where plain matplotlib is part of the lesson, the chapter prints the numbers that it draws.
-    plain = re.compile(r"plt\.show|plt\.subplots|\.plot\.bar")
-    ours = [data for cell, data in pictures() if not plain.search(cell.source)]
-    assert len(pictures()) - len(ours) == 3
-    assert {data["text/plain"][:7] for data in ours} == {"Figure:"}
+    assert {data["text/plain"][:7] for _, data in pictures()} == {"Figure:"}
 
 
 @pytest.mark.parametrize("name", NOTEBOOKS)
