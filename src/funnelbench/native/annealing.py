@@ -38,7 +38,6 @@ _MOST_COMPLETERS_IN_FIRST_SAMPLE = 4_000
 _SAMPLE_GROWTH = 4
 _MOST_SEARCHES_PER_SAMPLE = 6
 _RETRY_SHARE_OF_MOVES = 0.25
-_MOST_COMPLETERS_IN_START = 50_000
 _ROW_VISITS_PER_STEP = 10_000_000  # between two looks at the clock
 _FEWEST_TEMPERATURES = 20
 _FIRST_TEMPERATURE = 1.3
@@ -57,6 +56,9 @@ _ROWS_PER_FLIP_IN_VIEW = 100
 _FIRST_RADIUS = 0.1
 _LARGEST_RADIUS = 4.0
 _RADIUS_CHANGE = 0.02
+_LEAST_RADIUS_FACTOR = 0.25  # each move scales its radius at random
+_RADIUS_FACTOR_RANGE = 1.5
+_INTERVAL_MARGIN = 0.1  # the share at each end of the chosen interval that a step avoids
 _FEASIBLE_SHARE = 0.6  # of the moves, which the penalties aim for
 _PENALTY_CHANGE = 0.005
 _LOWEST_PENALTY = 0.3
@@ -136,10 +138,14 @@ def _walk(
     """Make `total` moves: in several runs from fresh starts, or in one from an `earlier` walk."""
     walk, size = _new_walk(program), program.rows[0]
     if earlier is None:
-        start, penalties = _logistic_rules(program), np.ones(2)
+        # Starts that weigh applicants alike, as the precision does, and as the fairness limit does.
+        importances = np.ones(size), program.weight[-1], program.weight[-1] + program.share[-1]
+        starts = [_logistic_rules(program, importance) for importance in importances]
+        penalties = np.ones(2)
         runs = max(1, round(_DEFAULT_RUNS * math.sqrt(total / _DEFAULT_MOVES)))
     else:
-        start, penalties = _standing(earlier), earlier.penalty
+        starts = [_standing(earlier)]
+        penalties = earlier.penalty
         runs = 1
         walk.radius[:] = earlier.radius
     steps = max(
@@ -154,7 +160,9 @@ def _walk(
     arrays = arrays_of(program)
     for step in clock.steps(range(runs * steps), "Search"):
         if step % steps == 0:
-            walk.rules[:] = start
+            # The last run goes back to the best rules so far.
+            last_run = runs > 1 and step // steps == runs - 1 and walk.best[0] >= 0
+            walk.rules[:] = walk.best_rules if last_run else starts[step // steps % len(starts)]
             walk.penalty[:] = penalties
         _anneal(arrays, walk, line, rng, moves, float(temperatures[step % steps]), enough)
         if walk.best[0] >= enough:
@@ -178,17 +186,16 @@ def _new_walk(program: Program) -> Walk:
     )
 
 
-def _logistic_rules(program: Program) -> np.ndarray:
+def _logistic_rules(program: Program, importance: np.ndarray) -> np.ndarray:
     """Rank by a logistic model of the outcome, with each threshold within its stage's rates."""
     n = program.rows[-1]
-    sample = slice(0, n, n // _MOST_COMPLETERS_IN_START + 1)
-    qualified = program.good[sample] > 0
-    importance = program.weight[-1, sample] / program.weight[-1, sample].mean()
+    qualified = program.good[:n] > 0
+    importance = importance[:n] / importance[:n].mean()
     rules = np.zeros((len(program.rows), len(program.x) + 1))
     for t, width in enumerate(program.widths):
         rules[t, :width] = 1.0
         if width and qualified.any() and not qualified.all():
-            fitted = logistic().fit(program.x[:width, sample].T, qualified, importance).coef_[0]
+            fitted = logistic().fit(program.x[:width, :n].T, qualified, importance).coef_[0]
             # Rounded, because annealing would magnify a difference in the last bit.
             rules[t, :width] = np.round(fitted / (np.abs(fitted).max() or 1.0), 4)
         scores = program.scores(t, np.append(rules[t, :width], 0.0))
@@ -216,7 +223,7 @@ def _anneal(
             _recount(program, walk)
         t = last if last == 0 or rng.random() < _LAST_RULE_SHARE else int(rng.random() * last)
         _draw_direction(program, walk, rng, t, direction, slope)
-        radius = walk.radius[t]
+        radius = walk.radius[t] * (_LEAST_RADIUS_FACTOR + _RADIUS_FACTOR_RANGE * rng.random())
         if rng.random() < _LONG_MOVE_SHARE:
             radius *= _LONG_MOVE_FACTOR  # far enough to reach a lone heavy applicant
         found = _nearest_flips(walk.scores[t], slope[: program.rows[t]], radius, steps, flips)
@@ -356,7 +363,8 @@ def _choose_step(
                 merit += temperature * rng.standard_exponential()
                 if merit > top:
                     chosen, top = k, merit
-                    chosen_step = left + (right - left) / 2
+                    place = _INTERVAL_MARGIN + (1 - 2 * _INTERVAL_MARGIN) * rng.random()
+                    chosen_step = left + place * (right - left)
         if k < len(steps):
             _flip(program, walk, t, flips[k], k >= here)
         left = right
