@@ -12,7 +12,7 @@ VERDICTS = REPRODUCED, NOT_REPRODUCED, INCONCLUSIVE = "reproduced", "not reprodu
 QUALITATIVE, NUMBER = "qualitative", "number"
 # The ledger judges ten numbers, and a 95% range would often reject one of them by chance.
 COVERAGE = 0.99
-CLEAR = 3.0  # standard errors
+SIGNIFICANT = 3.0  # standard errors
 NEAR_OPTIMUM = 0.01  # of precision
 VERDICT_LOGS = 200  # with fewer logs at each size, a verdict would depend on the seed
 
@@ -78,13 +78,13 @@ def number(
 
 
 def comparison(key: str, published: float | None, ours: Result) -> Claim:
-    """Is a difference or a slope, which the paper says is positive, clear of its error?
+    """Is a difference or a slope, which the paper says is positive, significant?
 
     If not, the claim fails where we can rule out even half of the published size.
     """
-    if ours.mean > CLEAR * ours.error:
+    if ours.mean > SIGNIFICANT * ours.error:
         verdict = REPRODUCED
-    elif ours.mean + CLEAR * ours.error < (published or 0) / 2:
+    elif ours.mean + SIGNIFICANT * ours.error < (published or 0) / 2:
         verdict = NOT_REPRODUCED
     else:
         verdict = INCONCLUSIVE
@@ -94,9 +94,9 @@ def comparison(key: str, published: float | None, ours: Result) -> Claim:
 
 def consistency(key: str, precision: Result, optimum: float, lottery: float) -> Claim:
     """Do the largest logs give nearly the best policy, or one that is worse than a lottery?"""
-    if precision.mean - CLEAR * precision.error > optimum - NEAR_OPTIMUM:
+    if precision.mean - SIGNIFICANT * precision.error > optimum - NEAR_OPTIMUM:
         verdict = REPRODUCED
-    elif precision.mean + CLEAR * precision.error < lottery:
+    elif precision.mean + SIGNIFICANT * precision.error < lottery:
         verdict = NOT_REPRODUCED
     else:
         verdict = INCONCLUSIVE

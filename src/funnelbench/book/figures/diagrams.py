@@ -26,12 +26,12 @@ from ..._style import (
 @styled
 def who_is_seen(everyone: pd.DataFrame) -> Figure:
     """The same dots at each step of the funnel, best first mark at the top."""
-    people = everyone.sort_values("x1", ascending=False)
-    down, across = np.divmod(np.arange(len(people)), 20)
+    applicants = everyone.sort_values("x1", ascending=False)
+    down, across = np.divmod(np.arange(len(applicants)), 20)
     steps = {
-        "apply": (people.s1 >= 0, "their first mark"),
-        "pass stage 1": (people.s1 == 1, "their second mark"),
-        "pass stage 2": (people.s2 == 1, "how they turn out"),
+        "apply": (applicants.s1 >= 0, "their first mark"),
+        "pass stage 1": (applicants.s1 == 1, "their second mark"),
+        "pass stage 2": (applicants.s2 == 1, "how they turn out"),
     }
     figure, axes = stacked(3, 5.2)
     for number, (ax, (title, (seen, learned))) in enumerate(zip(axes, steps.items(), strict=True)):
@@ -39,8 +39,8 @@ def who_is_seen(everyone: pd.DataFrame) -> Figure:
         if number < 2:
             kinds += [(seen, "o", GREY, GREY, "still in the running")]
         else:
-            kinds += [(seen & (people.y == 1), "o", BLUE, BLUE, "did well")]
-            kinds += [(seen & (people.y == 0), "X", ORANGE, ORANGE, "did not")]
+            kinds += [(seen & (applicants.y == 1), "o", BLUE, BLUE, "did well")]
+            kinds += [(seen & (applicants.y == 0), "X", ORANGE, ORANGE, "did not")]
         for rows, marker, face, edge, label in kinds:
             ax.scatter(
                 across[rows], -down[rows], 75, face, marker=marker, edgecolors=edge, label=label

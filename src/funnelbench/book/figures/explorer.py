@@ -44,8 +44,8 @@ def _weights() -> pd.Series:
 
 
 def _selected(angle: float, cut: float) -> np.ndarray:
-    people, turn = _applicants(), np.radians(angle)
-    scores = np.cos(turn) * people.x1.to_numpy() + np.sin(turn) * people.x2.to_numpy()
+    applicants, turn = _applicants(), np.radians(angle)
+    scores = np.cos(turn) * applicants.x1.to_numpy() + np.sin(turn) * applicants.x2.to_numpy()
     return scores - cut > 1e-9  # a sine's last bit must not decide someone who is on the line
 
 
@@ -88,10 +88,12 @@ def script() -> str:
 def still() -> Figure:
     angle, cut = misleading_rule()
     figure, ax = stacked(1, 5.4)
-    people, turn = _applicants(), np.radians(angle)
-    ax.plot("x1", "x2", ".", color=LIGHT, data=people[people.s2 == 0], label="outcome unknown")
+    applicants, turn = _applicants(), np.radians(angle)
+    ax.plot(
+        "x1", "x2", ".", color=LIGHT, data=applicants[applicants.s2 == 0], label="outcome unknown"
+    )
     for y, colour, marker, label in (1, BLUE, "o", "qualified"), (0, ORANGE, "X", "not qualified"):
-        rows = people[(people.s2 == 1) & (people.y == y)]
+        rows = applicants[(applicants.s2 == 1) & (applicants.y == y)]
         area = 12 * _weights()[rows.index]
         ax.scatter(rows.x1, rows.x2, area, colour, marker=marker, linewidths=0, label=label)
     x1, x2 = np.meshgrid([-7, 7], [-7, 7])
