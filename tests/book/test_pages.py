@@ -215,7 +215,9 @@ def test_the_explorer_shows_a_rule_that_misleads_and_has_a_still_for_print(page,
 @at_both_widths
 def test_the_menu_opens_and_leads_to_a_chapter(page):
     button = shown(page, ".primary-toggle")
-    link = page.locator(".bd-sidebar-primary").get_by_role("link", name="Pareto frontier")
+    # A wide window scrolls the menu to the open chapter, and a phone's starts at the top.
+    name = "trusting_an_audit" if page.viewport_size == DESK else "pareto_frontier"
+    link = page.locator(f".bd-sidebar-primary a[href='{name}.html']")
     if page.viewport_size == DESK:
         expect(link).to_be_in_viewport()
         button.click()
@@ -223,7 +225,7 @@ def test_the_menu_opens_and_leads_to_a_chapter(page):
     button.click()
     expect(link).to_be_in_viewport()
     link.click()
-    expect(page).to_have_url(re.compile(r"/pareto_frontier\.html$"))
+    expect(page).to_have_url(re.compile(rf"/{name}\.html$"))
 
 
 @at_both_widths
