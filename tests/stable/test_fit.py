@@ -22,12 +22,12 @@ from support import (
 from benchmarks.simulations import fits
 from fairfunnel import FairSelector, Funnel, NoPolicyError, Stage, audit
 from fairfunnel.paper.datasets import Semisynthetic
-from fairfunnel.paper.simulations.comparison import compare
+from fairfunnel.paper.simulations.comparison import run
 from fairfunnel.paper.simulations.funnels import SIMULATIONS
 from fairfunnel.paper.synthetic import Synthetic
 from fairfunnel.stable import objective
 from funnelbench.book.studies import sampling_floor
-from funnelbench.trials import design
+from funnelbench.trials import Trial
 from ipwmfs.weights import logistic
 
 
@@ -79,26 +79,21 @@ def test_it_is_precise_and_leaves_smaller_gaps_than_the_papers_method(
     processes, n, tolerance, precision
 ):
     each, methods = 40 // len(processes), ["Stable", "IPW"] if tolerance < 1 else ["Stable"]
-    plan = [
-        trial
-        for process in processes
-        for trial in design(process, [n], methods, [tolerance], each, seed=11)
-    ]
-    means = (
-        compare(plan, workers=1).groupby("method")[["no_policy", "precision", "unfairness"]].mean()
-    )
+    settings = {"tolerances": [tolerance], "seed": 11, "workers": 1}
+    fits = pd.concat(run(funnel, methods, n, each, **settings) for funnel in processes)
+    means = fits.groupby("method")[["no_policy", "precision", "gap"]].mean()
     assert means.no_policy["Stable"] == 0
     assert means.precision["Stable"] >= precision
-    assert tolerance == 1 or means.unfairness["Stable"] < means.unfairness["IPW"]
+    assert tolerance == 1 or means.gap["Stable"] < means.gap["IPW"]
     if tolerance < 1 and len(processes) == 1:
         # At the floor, a gap is half-normal. Its mean over 40 logs gets three standard errors.
         error = sampling_floor(n) * np.sqrt((np.pi / 2 - 1) / 40)
-        assert means.unfairness["Stable"] < sampling_floor(n) + 3 * error
+        assert means.gap["Stable"] < sampling_floor(n) + 3 * error
 
 
 def precision_of_a_ranking_cut_on_the_batch(trial):
     """Logistic regressions on completers, cut on the new applicants at exactly the best rates."""
-    (log, _, people), funnel = trial.sample(), trial.process.funnel()
+    (log, people), funnel = trial.sample(), trial.funnel.funnel()
     completers, n, features = log[log.y.notna()], len(people), []
     for stage in funnel.stages:
         features += stage.features
@@ -109,11 +104,10 @@ def precision_of_a_ranking_cut_on_the_batch(trial):
 
 
 def test_without_a_fairness_limit_it_matches_a_ranking_cut_on_the_batch():
-    plan = [
-        trial for process in ADULT for trial in design(process, [1000], ["Stable"], [1], 2, seed=11)
-    ]
+    plan = [Trial(funnel, 1000, number, seed=11) for funnel in ADULT for number in range(2)]
+    fits = pd.concat(run(funnel, ["Stable"], 1000, 2, seed=11, workers=1) for funnel in ADULT)
     ranking = np.mean([precision_of_a_ranking_cut_on_the_batch(trial) for trial in plan])
-    assert compare(plan, workers=1).precision.mean() >= ranking - 0.01
+    assert fits.precision.mean() >= ranking - 0.01
 
 
 def test_confidence_refuses_a_log_that_is_too_small(selector):
@@ -176,8 +170,8 @@ def test_loosening_a_limit_never_costs_precision(seed, widths, notion, limit, gr
 
 
 def test_a_tolerance_that_is_granted_is_used():
-    results = compare(design(Synthetic(), [3000], ["Stable"], [0.03, 0.15], 5), workers=1)
-    tight, loose = results.groupby("tolerance")[["precision", "unfairness"]].mean().to_numpy()
+    results = run(Synthetic(), ["Stable"], 3000, 5, tolerances=[0.03, 0.15], workers=1)
+    tight, loose = results.groupby("tolerance")[["precision", "gap"]].mean().to_numpy()
     assert loose[0] > tight[0] + 0.005
     assert 0.075 < loose[1] < 0.15
 
