@@ -1,5 +1,7 @@
 """The book's helpers: parameters, saved files, and tables and charts of any name."""
 
+import json
+
 import pandas as pd
 import pytest
 from matplotlib import pyplot as plt
@@ -11,7 +13,7 @@ from funnelbench.book.figures.transcript import transcript
 from funnelbench.datasets import load
 
 DEFAULTS = {"n": 100, "eta": 1.0, "sizes": [1], "etas": [0.1], "names": ["a"], "solver": "scip"}
-DEFAULTS |= {"time_limit": 240, "folder": None}
+DEFAULTS |= {"time_limit": 240, "folder": None, "chapters": None}
 
 
 def test_labels_in_a_report_stay_text(monkeypatch):
@@ -39,6 +41,8 @@ def test_labels_in_a_report_stay_text(monkeypatch):
         ("time_limit", 0.5, 0.5),
         ("time_limit", None, None),
         ("folder", "a,b", "a,b"),
+        ("chapters", "[a, b]", ["a", "b"]),
+        ("chapters", None, None),
     ],
 )
 def test_a_parameter_is_read_where_its_meaning_is_plain(name, given, read):
@@ -53,6 +57,12 @@ def test_a_parameter_is_read_where_its_meaning_is_plain(name, given, read):
 def test_any_other_wrong_type_is_named(name, given):
     with pytest.raises(TypeError, match=f"parameter {name} takes"):
         parameters.read({name: given}, DEFAULTS)
+
+
+def test_a_reader_may_write_an_expression_among_the_parameters(tmp_path):
+    cell = {"metadata": {"tags": ["parameters"]}, "source": ["n = 5\n", "sizes = [n, 2 * n]"]}
+    (path := tmp_path / "mine.ipynb").write_text(json.dumps({"cells": [cell]}))
+    assert parameters.defaults_of(path) == {"n": 5}
 
 
 def test_trials_are_saved_whole_and_figures_with_truetype_fonts(tmp_path, monkeypatch):

@@ -1,5 +1,6 @@
 """`compare` for the book's own methods, with columns that say which solver made each row."""
 
+import math
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
@@ -58,7 +59,7 @@ def run(
         method=[variants[label][0] for label in fits.method],
         solver=solver,
         ties=[variants[label][1] if solver == "native" else None for label in fits.method],
-        timed_out=fits.stopped & (fits.seconds >= (time_limit or float("inf"))),
+        timed_out=fits.stopped & (fits.seconds >= (math.inf if time_limit is None else time_limit)),
     )
 
 

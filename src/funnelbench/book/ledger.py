@@ -41,7 +41,6 @@ def entry(
 
 def collect(folder: Path, chapters: Sequence[str] | None = None) -> Ledger:
     """Every claim stored in these notebooks, or in all that the folder holds."""
-    chapters = [chapters] if isinstance(chapters, str) else chapters
     paths = [folder / f"{name}.ipynb" for name in chapters or []] or sorted(folder.glob("*.ipynb"))
     entries = [(path.stem, each) for path in paths for each in _entries(path)]
     if silent := set(chapters or []) - {chapter for chapter, _ in entries}:

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-_ANY_NUMBER = {"time_limit"}  # though its default is whole
-_OPTIONAL = {"time_limit", "workers", "seed"}  # though their defaults are not None
+_EXAMPLES = {"time_limit": 0.5, "chapters": ["ledger"]}  # where the default has another type
+_OPTIONAL = {"time_limit", "chapters", "workers", "seed"}  # which may also be None
 
 
 def defaults_of(notebook: Path) -> dict[str, Any]:
@@ -19,17 +19,18 @@ def defaults_of(notebook: Path) -> dict[str, Any]:
     cells = json.loads(notebook.read_text(encoding="utf-8"))["cells"]
     tagged = (cell for cell in cells if "parameters" in cell["metadata"].get("tags", []))
     lines = ast.parse("\n".join("".join(cell["source"]) for cell in tagged)).body
-    return {
-        ast.unparse(line.targets[0]): ast.literal_eval(line.value)
-        for line in lines
-        if isinstance(line, ast.Assign)
-    }
+    defaults = {}
+    for line in lines:
+        if isinstance(line, ast.Assign):
+            with suppress(ValueError):  # a reader may have put an expression there
+                defaults[ast.unparse(line.targets[0])] = ast.literal_eval(line.value)
+    return defaults
 
 
 def read(values: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
     """Convert each of the `values` that has a default to that default's type."""
     return {
-        name: _convert(name, values[name], 0.0 if name in _ANY_NUMBER else default)
+        name: _convert(name, values[name], _EXAMPLES.get(name, default))
         for name, default in defaults.items()
         if name in values and not (values[name] is None and name in _OPTIONAL)
     }
@@ -38,7 +39,7 @@ def read(values: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, An
 def _convert(name: str, value: Any, default: Any) -> Any:
     if isinstance(default, list):
         return [_convert(name, each, default[0] if default else None) for each in _items(value)]
-    if isinstance(default, str) and not isinstance(value, str):
+    if isinstance(default, str) and not isinstance(value, str | Path):
         raise TypeError(f"The parameter {name} takes text, such as {default!r}, not {value!r}.")
     if isinstance(default, int | float) and not isinstance(default, bool):
         return _number(name, value, whole=isinstance(default, int))
