@@ -82,7 +82,8 @@ def build_program(
         for t, name in enumerate(known):
             propensity[t] = checks.read_chances(log, name, reached[t], reached[t + 1])
     elif weighting != "none":
-        propensity = fit_propensities(log, modelled if len(modelled) else features, passed, group)
+        seen = _features(log, modelled, reached) if len(modelled) else (values, scaling, widths)
+        propensity = _fit_propensities(seen[0], seen[2], groups, reached)
     by_count = estimator == "horvitz-thompson"
     counts_rejected = by_count or (weighting == "stagewise" and len(passed) > 1)
     if counts_rejected if known else weighting != "none":
@@ -135,9 +136,16 @@ def _features(
 def fit_propensities(
     log: pd.DataFrame, features: Sequence[Sequence[str]], passed: Sequence[str], group: str
 ) -> np.ndarray:
-    """Fit each stage's chance of passing, from the features so far and the group."""
+    """Give the propensities that `build_program` would fit, with a row for each stage."""
     groups, reached = checks.read_groups(log, group), checks.read_reached(log, passed)
     values, _, widths = _features(log, features, reached)
+    return _fit_propensities(values, widths, groups, reached)
+
+
+def _fit_propensities(
+    values: np.ndarray, widths: np.ndarray, groups: np.ndarray, reached: np.ndarray
+) -> np.ndarray:
+    """Fit each stage's chance of passing, from the features so far and the group."""
     count = groups.max() + 1
     flags = np.eye(count)[groups, int(count == 2) :]  # two groups need one, and more need one each
     propensity = np.ones((len(widths), len(groups)))
