@@ -6,14 +6,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ipwmfs.checks import check_limits, numbers
+from ipwmfs.checks import NOTIONS, check_limits, numbers
 
 from ._messages import check_choice
 from ._numerics import whole_counts
 from .funnels import MIN_RATE, default_max_rates, group_rates
 
 POOLS = ("nearest stage first", "all applicants")  # where the adjustment finds more applicants
-NOTIONS = ("equal_opportunity", "demographic_parity")
 
 
 def figure_names(stages: int) -> list[str]:

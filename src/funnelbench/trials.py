@@ -14,13 +14,13 @@ import numpy as np
 import pandas as pd
 
 import ipwmfs
-from ipwmfs.checks import DataWarning, UndefinedGapError, check_limits, check_stages
+from ipwmfs.checks import NOTIONS, DataWarning, UndefinedGapError, check_limits, check_stages
 
 from ._messages import check_choice
 from .funnels import MIN_RATE, SimulatedFunnel, problem_of, seed_from
 from .methods import Method
 from .parallel import run_all
-from .protocol import NOTIONS, POOLS, assess, figure_names, read_decisions
+from .protocol import POOLS, assess, figure_names, read_decisions
 from .published import TABLE1_SIZES, TABLE1_TRIALS, TEST_SIZE
 
 _NEARLY_EVERYONE = 0.9

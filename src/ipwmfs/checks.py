@@ -11,6 +11,7 @@ import pandas as pd
 
 from .weights import WEIGHTINGS
 
+NOTIONS = ("equal_opportunity", "demographic_parity")
 _TOOLKIT = "The fairfunnel toolkit also reads categories, blanks and missing outcomes."
 
 
@@ -46,7 +47,7 @@ def check_method(weighting: str, estimator: str, fairness: str, stages: int) -> 
     choices = [
         ("weighting", weighting, WEIGHTINGS),
         ("estimator", estimator, ("hajek", "horvitz-thompson")),
-        ("fairness", fairness, ("equal_opportunity", "demographic_parity")),
+        ("fairness", fairness, NOTIONS),
     ]
     for name, value, allowed in choices:
         if value not in allowed:
