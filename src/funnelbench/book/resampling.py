@@ -30,9 +30,8 @@ class Means(NamedTuple):
     violation_any: np.ndarray
 
 
-Summary = Callable[
-    ..., dict[str, np.ndarray]
-]  # from each method's Means to an experiment's results
+# From each method's Means to an experiment's results.
+Summary = Callable[..., dict[str, np.ndarray]]
 
 
 def results(
@@ -44,9 +43,8 @@ def results(
 ) -> dict[str, Result]:
     """Each result's mean and range over experiments of `trials` logs."""
     experiments = summary(*(_means(under(interpretation, rows, name), trials) for name in methods))
-    shrink = (
-        trials / rows.trial.nunique()
-    ) ** 0.5  # from one experiment's error to that of all logs
+    # From one experiment's error to that of all logs.
+    shrink = (trials / rows.trial.nunique()) ** 0.5
     tails = [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2]
     return {
         name: Result(values.mean(), values.std() * shrink, *values.quantile(tails))

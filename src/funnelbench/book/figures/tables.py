@@ -23,7 +23,7 @@ def solved_by(results: pd.DataFrame) -> str:
             f"Solved by {_SOLVERS[solver]}: {(fits.proven & ~fits.no_policy).sum():,} of "
             f"{counted(len(fits), 'fit')} proven optimal{rest}."
         )
-        if read := sum(fits.get("stored", pd.Series()).eq(True)):
+        if read := _count_stored(fits):
             sentences.append(f"{read:,} of them are stored results.")
         if stopped := sum(fits.get("stopped", [])):
             sentences.append(f"A limit stopped it in {stopped:,} of them.")
@@ -39,12 +39,12 @@ def _with_a_solver(fits: pd.DataFrame) -> pd.DataFrame:
 
 def source_of(fits: pd.DataFrame) -> str:
     """Name the one solver of these fits, and say if they are read from the stored results."""
-    first = fits.iloc[0]
-    return _SOLVERS.get(first.get("solver"), "ours") + ", stored" * _all_stored(fits)
+    name = _SOLVERS.get(fits.iloc[0].get("solver"), "ours")
+    return f"{name}, stored" if _count_stored(fits) == len(fits) else name
 
 
-def _all_stored(fits: pd.DataFrame) -> bool:
-    return "stored" in fits and bool(fits.stored.eq(True).all())
+def _count_stored(fits: pd.DataFrame) -> int:
+    return int(fits.stored.eq(True).sum()) if "stored" in fits else 0
 
 
 def summary(results: pd.DataFrame, by: dict[str, str]) -> pd.DataFrame:
