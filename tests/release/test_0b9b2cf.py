@@ -6,16 +6,13 @@ Add to these tests, and never edit one.
 import inspect
 import json
 import pickle
-import subprocess
-import sys
 from dataclasses import asdict
 from pathlib import Path
 
-import nbformat
 import numpy as np
 import pandas as pd
 import pytest
-from support import parameters_in_use
+from support import parameters_in_use, run_as_a_script
 
 import fairfunnel
 import ipwmfs
@@ -150,11 +147,7 @@ def test_a_pickled_program():
 
 
 def test_a_students_copy_of_the_teaching_chapter_runs(tmp_path):
-    cells = nbformat.read(RELEASE / "from_scratch.ipynb", as_version=4).cells
-    code = "\n".join(cell.source for cell in cells if cell.cell_type == "code")
-    script = f"import matplotlib\nmatplotlib.use('agg')\n{code}"
-    command = [sys.executable, "-X", "utf8", "-"]
-    printed = subprocess.check_output(command, input=script, cwd=tmp_path, encoding="utf-8")
+    printed = run_as_a_script(RELEASE / "from_scratch.ipynb", tmp_path)
     assert "From scratch: 1.0000\nNative solver: 1.0000" in printed
 
 

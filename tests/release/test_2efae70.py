@@ -7,16 +7,13 @@ import inspect
 import json
 import pickle
 import shutil
-import subprocess
-import sys
 from dataclasses import asdict
 from pathlib import Path
 
-import nbformat
 import pandas as pd
 import pytest
 from sklearn.base import clone
-from support import parameters_in_use
+from support import parameters_in_use, run_as_a_script
 
 import fairfunnel
 from fairfunnel.cli import main
@@ -135,11 +132,7 @@ def test_a_notebook_keeps_and_uses_its_parameters(name, released):
 
 
 def test_a_students_copy_of_the_teaching_chapter_runs(tmp_path):
-    cells = nbformat.read(RELEASE / "from_scratch.ipynb", as_version=4).cells
-    code = "\n".join(cell.source for cell in cells if cell.cell_type == "code")
-    script = f"import matplotlib\nmatplotlib.use('agg')\n{code}"
-    command = [sys.executable, "-X", "utf8", "-"]
-    printed = subprocess.check_output(command, input=script, cwd=tmp_path, encoding="utf-8")
+    printed = run_as_a_script(RELEASE / "from_scratch.ipynb", tmp_path)
     assert "From scratch: 1.0000\nFairSelector: 1.0000" in printed
 
 
