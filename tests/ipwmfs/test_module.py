@@ -1,3 +1,4 @@
+import ast
 import inspect
 import re
 import shutil
@@ -194,6 +195,7 @@ def test_the_references_examples_print_what_the_page_shows(capsys):
     page = (ROOT / "book" / "ipwmfs.md").read_text(encoding="utf-8")
     examples, names = re.findall(r"```python\n(.*?)```\s+```text\n(.*?)```", page, re.DOTALL), {}
     assert len(examples) == page.count("```python") > 0
+    assert sum(len(ast.parse(code).body) for code, _ in examples) > 5
     for code, shown in examples:
         exec(code, names)
         assert capsys.readouterr().out == shown
