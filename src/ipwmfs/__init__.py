@@ -7,10 +7,18 @@ the way in and out. Equations have the numbers that the fairfunnel book gives th
 from importlib import import_module
 from typing import Any
 
-from .build import build_program
+from .build import REVISED, build_program
 from .rules import NoSolutionError, Rules
 
-__all__ = ["NoSolutionError", "Rules", "build_program", "conic_model", "solve", "solve_model"]
+__all__ = [
+    "REVISED",
+    "NoSolutionError",
+    "Rules",
+    "build_program",
+    "conic_model",
+    "solve",
+    "solve_model",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,13 @@ from . import checks
 from .checks import UndefinedGapError as UndefinedGapError  # callers catch it under this name
 from .program import Program, Scaling, assemble
 from .weights import fit_propensity, inverse_weights, stage_weights
+
+# The keywords of `build_program` that give our revised program.
+REVISED: dict[str, Any] = {
+    "weighting": "stagewise",
+    "estimator": "horvitz-thompson",
+    "nesting": False,
+}
 
 
 def build_program(
@@ -28,6 +36,7 @@ def build_program(
     estimator: str = "hajek",
     fairness: str = "equal_opportunity",
     propensity_features: Sequence[Sequence[str]] | None = None,
+    nesting: bool = True,
 ) -> Program:
     """The sample problem, equation 1.10, for one log.
 
@@ -48,6 +57,8 @@ def build_program(
             applicants, and ``"demographic_parity"`` among all of its applicants.
         propensity_features: For each stage, the columns that its propensity model adds to those
             of the earlier stages and the group. None uses the rules' ``features``.
+        nesting: Whether each rule must itself reject everyone whom the rule before it rejects, as
+            in the paper. If not, a rule decides only on those whom the earlier rules passed.
     """
     known = [] if propensities is None else list(propensities)
     if known and propensity_features is not None:
@@ -59,7 +70,7 @@ def build_program(
         propensities=known or None,
         propensity_features=propensity_features,
     )
-    checks.check_method(weighting, estimator, fairness, stages=len(passed))
+    checks.check_method(weighting, estimator, fairness, nesting, stages=len(passed))
     checks.check_limits(max_rates, min_rate, tolerance)
     modelled = [] if propensity_features is None else propensity_features
     for columns in (features, modelled):
@@ -110,7 +121,7 @@ def build_program(
         limits=np.array(limits, dtype=float),
         total=len(log) if by_count else None,
     )
-    return replace(program, order=positions[program.order])
+    return replace(program, order=positions[program.order], nesting=bool(nesting))
 
 
 def _features(

@@ -43,11 +43,12 @@ def check_stages(passed: Sequence[str], max_rates: Sequence[float], **columns: A
             )
 
 
-def check_method(weighting: str, estimator: str, fairness: str, stages: int) -> None:
+def check_method(weighting: str, estimator: str, fairness: str, nesting: bool, stages: int) -> None:
     choices = [
         ("weighting", weighting, WEIGHTINGS),
         ("estimator", estimator, ("hajek", "horvitz-thompson")),
         ("fairness", fairness, NOTIONS),
+        ("nesting", nesting, (True, False)),
     ]
     for name, value, allowed in choices:
         if value not in allowed:

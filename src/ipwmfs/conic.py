@@ -5,7 +5,7 @@ from hashlib import sha256
 
 import mosek.fusion.pythonic  # noqa: F401 (gives expressions their operators)
 import numpy as np
-from mosek.fusion import Domain, Expr, Matrix, Model, ObjectiveSense, Variable
+from mosek.fusion import Domain, Expr, Expression, Matrix, Model, ObjectiveSense, Variable
 
 from .inequalities import add_valid_inequalities
 from .program import Program, ordered_pairs
@@ -16,22 +16,16 @@ _EPSILON_OVER_M = 1e-5  # far above TOLERANCE, or an almost-zero binary could op
 
 def theorem(program: Program, eps: float, M: float, b_max: float) -> Model:
     """Minimise f, the inverse of the precision. Equation 1.14."""
-    model = Model(model_name(program))
-    f = model.variable("f", 1, Domain.greaterThan(1.0))
-    model.objective("inverse_precision", ObjectiveSense.Minimize, f)
-
+    model = _minimise_f(program)
     for t, (lowest, highest, ratio, eta) in enumerate(program.limits, 1):
-        x = program.features(t - 1)  # applicant, feature
-        n, width = x.shape
+        n = int(program.rows[t - 1])
         beta = program.weight[t - 1, :n]
         total = beta.sum().round(8)  # 1, unless the rates divide by N
 
-        # The rule (W, b), who is selected (g), and who is not (p).
-        box = np.append(np.ones(width), b_max)
-        Wb = model.variable(f"Wb{t}", width + 1, Domain.inRange(-box, box))
+        # The scores (s), who is selected (g), and who is not (p).
+        s = _scores(model, t, program.features(t - 1), b_max)
         g = model.variable(f"g{t}", n, Domain.binary())
         p = model.variable(f"p{t}", n, Domain.binary())
-        s = np.column_stack([x, np.ones(n)]) @ Wb
 
         # −M(1 − g) ≤ s ≤ Mg, and ε − s ≤ Mp. Equation 1.12.
         model.constraint(f"big_m_g{t}", s - M * g, Domain.inRange(-M, 0.0))
@@ -52,11 +46,59 @@ def theorem(program: Program, eps: float, M: float, b_max: float) -> Model:
             Rp = _group_means(model, f"Rp{t}", p, program, t - 1)
             model.constraint(f"fairness{t}", ratio * Rg[a] + Rp[b] - 1 <= eta)
 
-    # Σ βg² ≤ f Σ βyg. Fusion's cone is |z|² ≤ 2uv, hence the half.
-    qualified = g.T @ program.good[:n]
-    cone = Expr.vstack(f, qualified / 2, Expr.mulElm(np.sqrt(beta), g))
-    model.constraint("precision", cone, Domain.inRotatedQCone())
+    _add_cone(model, program, g)
     return model
+
+
+def without_nesting(program: Program, eps: float, M: float, b_max: float) -> Model:
+    """Our variant, in which g marks those who pass a rule and every rule before it."""
+    model = _minimise_f(program)
+    for t, (lowest, highest, ratio, eta) in enumerate(program.limits, 1):
+        n = int(program.rows[t - 1])
+        s = _scores(model, t, program.features(t - 1), b_max)
+        g = model.variable(f"g{t}", n, Domain.binary())
+        reached = model.getVariable(f"g{t - 1}")[:n] if t > 1 else Expr.ones(n)
+
+        # To pass needs s ≥ ε, and to be rejected at this stage needs s ≤ 0.
+        model.constraint(f"reached{t}", g - reached <= 0)
+        model.constraint(f"big_m_pass{t}", s + M * (1 - g) >= eps)
+        model.constraint(f"big_m_reject{t}", s - M * (g + 1 - reached) <= 0)
+
+        rate = g.T @ program.weight[t - 1, :n]
+        model.constraint(f"max_rate{t}", rate <= highest)
+        model.constraint(f"min_rate{t}", rate >= lowest)
+
+        if pairs := ordered_pairs(program.present[t - 1]):
+            a, b = map(list, zip(*pairs, strict=True))
+            Rg = _group_means(model, f"Rg{t}", g, program, t - 1)
+            model.constraint(f"fairness{t}", ratio * Rg[a] - Rg[b] <= eta)
+
+    _add_cone(model, program, g)
+    return model
+
+
+def _minimise_f(program: Program) -> Model:
+    model = Model(model_name(program))
+    f = model.variable("f", 1, Domain.greaterThan(1.0))
+    model.objective("inverse_precision", ObjectiveSense.Minimize, f)
+    return model
+
+
+def _scores(model: Model, t: int, x: np.ndarray, b_max: float) -> Expression:
+    """Add rule t's coefficients W and offset b, and give each applicant's score W·x + b."""
+    n, width = x.shape
+    box = np.append(np.ones(width), b_max)
+    Wb = model.variable(f"Wb{t}", width + 1, Domain.inRange(-box, box))
+    return np.column_stack([x, np.ones(n)]) @ Wb
+
+
+def _add_cone(model: Model, program: Program, g: Variable) -> None:
+    """Σ βg² ≤ f Σ βyg at the last stage. Fusion's cone is |z|² ≤ 2uv, hence the half."""
+    n = program.rows[-1]
+    qualified = g.T @ program.good[:n]
+    z = Expr.mulElm(np.sqrt(program.weight[-1, :n]), g)
+    cone = Expr.vstack(model.getVariable("f"), qualified / 2, z)
+    model.constraint("precision", cone, Domain.inRotatedQCone())
 
 
 def _group_means(model: Model, name: str, v: Variable, program: Program, t: int) -> Variable:
@@ -75,14 +117,17 @@ def _group_means(model: Model, name: str, v: Variable, program: Program, t: int)
 
 
 def conic_model(program: Program, strengthen: bool = False) -> Model:
-    """Equation 1.14 as a ``mosek.fusion.Model``. Building it needs no licence.
+    """Equation 1.14, or its variant without nesting, as a ``mosek.fusion.Model``.
+
+    Building it needs no licence.
 
     Args:
         program: What ``build_program`` returned.
         strengthen: Whether to add valid inequalities, which remove no policy and shorten a solve.
             They stay valid if you add constraints, but not if you remove or loosen one.
     """
-    model = theorem(rounded(program), *constants(program))
+    formulation = theorem if program.nesting else without_nesting
+    model = formulation(rounded(program), *constants(program))
     if strengthen:
         add_valid_inequalities(model, rounded(program))
     return model
@@ -98,7 +143,8 @@ def model_name(program: Program) -> str:
     """Name a model after its program's numbers, so that `solve` can tell whether the two match."""
     kept = rounded(program)
     arrays = kept.x, kept.weight, kept.good, kept.subgroup, kept.share, kept.limits
-    return f"ipwmfs_{sha256(b''.join(array.tobytes() for array in arrays)).hexdigest()[:12]}"
+    digest = sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:12]
+    return f"ipwmfs_{digest}" + ("" if program.nesting else "_without_nesting")
 
 
 def constants(program: Program) -> tuple[float, float, float]:

@@ -21,8 +21,8 @@ def add_valid_inequalities(model: Model, program: Program, deadline: float = mat
     """Strengthen the theorem's model, as far as there is time before the `deadline`."""
     for t in range(len(program.rows)):
         g = model.getVariable(f"g{t + 1}")
-        p = model.getVariable(f"p{t + 1}")
-        model.constraint(f"either_side{t + 1}", g + p >= 1)
+        if program.nesting:
+            model.constraint(f"either_side{t + 1}", g + model.getVariable(f"p{t + 1}") >= 1)
 
         # Applicants with the same features get the same decision, so one stands for them all.
         points, first, point = np.unique(
@@ -32,7 +32,8 @@ def add_valid_inequalities(model: Model, program: Program, deadline: float = mat
             model.constraint(g[twins] - g[first[point[twins]]], Domain.equalsTo(0.0))
         if program.widths[t] in (1, 2):
             weight = np.bincount(point, program.weight[t, : len(point)])
-            _add_dominance(model, t, g[first], points, weight, program.limits[t], deadline)
+            reached = None if program.nesting or t == 0 else model.getVariable(f"g{t}")[first]
+            _add_dominance(model, t, g[first], reached, points, weight, program.limits[t], deadline)
 
     # The cone says that the unqualified weight selected is at most f − 1 times the qualified.
     n = program.rows[-1]
@@ -45,6 +46,7 @@ def _add_dominance(
     model: Model,
     t: int,
     g: Variable,
+    reached: Variable | None,
     points: np.ndarray,
     weight: np.ndarray,
     limits: np.ndarray,
@@ -53,7 +55,8 @@ def _add_dominance(
     """Add a binary z for each sector of the rule's directions, and what each sector implies.
 
     i dominates j in a sector if i scores at least as much along both of its edges. Every rule in
-    that sector that passes j then passes i.
+    that sector that passes j then passes i. Without nesting, that binds g only where i `reached`
+    the stage.
     """
     along_one, along_other = edge_scores(points)  # sector, point
     sectors = len(along_one)
@@ -63,7 +66,8 @@ def _add_dominance(
     edges = list(zip(along_one, along_other, strict=True))
     above = np.array([weight_above(u, v, weight) for u, v in edges])
     below = np.roll(above, sectors // 2, axis=0)  # the opposite sector reverses the order
-    may_pass = above <= highest + _RATE_SLACK
+    # Without nesting, those above a point may have left earlier, and so need not fill the cap.
+    may_pass = (above <= highest + _RATE_SLACK) | (reached is not None)
     must_pass = weight.sum() - below < lowest - _RATE_SLACK
 
     pairs = [np.empty((0, 2), dtype=int)]
@@ -78,9 +82,11 @@ def _add_dominance(
     z = model.variable(f"z{t + 1}", sectors, Domain.binary())
     model.constraint(f"one_sector{t + 1}", z.T @ np.ones(sectors), Domain.equalsTo(1.0))
     model.constraint(f"may_pass{t + 1}", g - _in_any(may_pass, z) <= 0)
-    model.constraint(f"must_pass{t + 1}", g - _in_any(must_pass, z) >= 0)
+    not_rejected_here = g if reached is None else g + (1 - reached)
+    model.constraint(f"must_pass{t + 1}", not_rejected_here - _in_any(must_pass, z) >= 0)
     if len(i):
-        model.constraint(f"dominance{t + 1}", g[j] - g[i] - _in_any(~dominates, z) <= 0)
+        out_of_order = g[j] - not_rejected_here[i]
+        model.constraint(f"dominance{t + 1}", out_of_order - _in_any(~dominates, z) <= 0)
 
 
 def _in_any(chosen: np.ndarray, z: Variable) -> Expression:

@@ -25,6 +25,8 @@ class Program:
     Stage t decides on the first ``rows[t]`` rows, from the first ``widths[t]`` features.
     A subgroup is a group within a stratum, and equal opportunity has one stratum: the qualified.
     Within each, every two groups must keep ratio × R_a(d) − R_b(d) ≤ η.
+    With ``nesting``, each rule must itself reject everyone whom the rule before it rejects.
+    Without it, a rule decides only on those whom the earlier rules passed.
     """
 
     x: np.ndarray  # feature, row
@@ -38,6 +40,7 @@ class Program:
     present: np.ndarray  # stage, stratum, group: whether the subgroup has any weight
     limits: np.ndarray  # stage: lowest rate, highest rate, ratio, η
     order: np.ndarray  # row: its position in the log
+    nesting: bool = True
 
     def features(self, t: int) -> np.ndarray:
         return self.x[: self.widths[t], : self.rows[t]].T
@@ -48,7 +51,17 @@ class Program:
         return np.einsum("ij,j->i", self.features(t), rule[:-1]) + rule[-1]
 
     def decisions(self, rules: Sequence[np.ndarray]) -> list[np.ndarray]:
-        return [self.scores(t, rule) > 0 for t, rule in enumerate(rules)]
+        """d, which marks whom each stage passes."""
+        decisions: list[np.ndarray] = []
+        for t, rule in enumerate(rules):
+            decisions.append((self.scores(t, rule) > 0) & self.decided_by(t, decisions))
+        return decisions
+
+    def decided_by(self, t: int, decisions: Sequence[np.ndarray]) -> np.ndarray:
+        """Mark the rows on which rule t decides, given the decisions of the stages before it."""
+        if self.nesting or t == 0:
+            return np.ones(self.rows[t], dtype=bool)
+        return decisions[t - 1][: self.rows[t]]
 
     def rate(self, t: int, selected: np.ndarray) -> float:
         """Σ βd. Equation 1.7."""

@@ -92,8 +92,9 @@ def recount(program: Program, answer: Answer) -> Rules:
         weights = rule[:-1] / scale[:width]
         offset = rule[-1] - (weights * centre[:width]).sum()
         stages.append(Rule(dict(zip(names[:width], weights.tolist(), strict=True)), float(offset)))
-        values = program.features(t) * scale[:width] + centre[:width]
-        digits = max(digits, _digits_needed(stages[-1], values, decisions[t]))
+        decided = program.decided_by(t, decisions)
+        values = program.features(t)[decided] * scale[:width] + centre[:width]
+        digits = max(digits, _digits_needed(stages[-1], values, decisions[t][decided]))
     rates = [program.rate(t, selected) for t, selected in enumerate(decisions)]
     gap = float(np.ptp(program.shares(-1, decisions[-1]), axis=1).max())
     precision = program.precision(decisions[-1])
@@ -139,7 +140,7 @@ def _printed(rule: Rule, digits: int) -> list[str]:
 
 
 def _digits_needed(rule: Rule, values: np.ndarray, selected: np.ndarray) -> int:
-    """A cut may lie only ε/2 from an applicant, so rounding it could change their decision."""
+    """A threshold may lie only ε/2 from an applicant, so rounding could change their decision."""
     for digits in range(4, 17):
         *weights, offset = map(float, _printed(rule, digits))
         if (np.where(selected, 1, -1) * (values @ weights + offset) > 1e-9).all():

@@ -33,6 +33,9 @@ CASES = {
         "fairness": "demographic_parity",
         "tolerance": 0.4,
     },
+    "without nesting": {"features": [["u"], ["v"]], **ipwmfs.REVISED},
+    "without nesting, two features first": {"features": [["u", "v"], []], "nesting": False},
+    "without nesting, three stages": {"features": [["u"], [], ["v"]], **ipwmfs.REVISED},
 }
 
 
@@ -75,8 +78,12 @@ def all_policies(log, features, program):
         options.append(selections(log[names].to_numpy()[program.order[: program.rows[t]]]))
     policies = [()]
     for choices in options:
-        policies = [(*policy, d) for policy in policies for d in choices]
-        policies = [policy for policy in policies if program.allows(policy)]
+        longer = {}
+        for policy, d in product(policies, choices):
+            if policy and not program.nesting:
+                d = d & policy[-1][: len(d)]
+            longer[b"".join(map(bytes, (*policy, d)))] = *policy, d
+        policies = [policy for policy in longer.values() if program.allows(policy)]
     return [policy for policy in policies if program.precision(policy[-1]) > 0]
 
 
@@ -93,7 +100,9 @@ def admitted(program, policies):
         point = np.zeros(len(task.cost))
         point[0], point[columns["f"]] = 1, 1 / program.precision(policy[-1])
         for t, selected in enumerate(policy, 1):
-            point[columns[f"g{t}"]], point[columns[f"p{t}"]] = selected, ~selected
+            point[columns[f"g{t}"]] = selected
+            if program.nesting:
+                point[columns[f"p{t}"]] = ~selected
         values = (rows @ point)[:, None] + choices
         yield ((low - 1e-8 <= values) & (values <= high + 1e-8)).all(axis=0).any()
 
