@@ -8,14 +8,15 @@ if TYPE_CHECKING:
     from .methods import METHODS
     from .protocol import assess
     from .solving import solve
-    from .synthetic import Synthetic
+    from .synthetic import BiasedScreening, Synthetic
     from .trials import compare
 
-__all__ = ["METHODS", "Semisynthetic", "Synthetic", "assess", "compare", "solve"]
+__all__ = ["METHODS", "BiasedScreening", "Semisynthetic", "Synthetic", "assess", "compare", "solve"]
 
 # Loaded on first use, since the toolkit's command takes only a few helpers from this package.
 _MODULES = {
     "METHODS": ".methods",
+    "BiasedScreening": ".synthetic",
     "Semisynthetic": ".datasets",
     "Synthetic": ".synthetic",
     "assess": ".protocol",
