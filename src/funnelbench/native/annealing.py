@@ -4,6 +4,7 @@ Along a line in one rule's coefficients each applicant's decision flips at most 
 the nearest flips shows every rule close by. A move takes the best of them, give or take some
 noise that fades. Broken limits are penalised, not forbidden. So the last rule can reach for
 someone whom an earlier rule rejects, and that rule can then follow: all are searched together.
+Without nesting that needs no penalty, but a move of one rule changes the later stages' tallies too.
 """
 
 import math
@@ -23,7 +24,6 @@ from .tally import (
     WEIGHT,
     Arrays,
     arrays_of,
-    count,
     excess,
     inlined,
     limits_at,
@@ -110,7 +110,7 @@ def search(program: Program, clock: Clock, effort: float, seed: int, enough: flo
             walk = _walk(
                 sample, walk, moves * (_RETRY_SHARE_OF_MOVES if again else 1), rng, clock, goal
             )
-            if stride == 1:
+            if stride == 1 or not program.nesting:
                 break
             # A sample misses the rare rows that break the nesting, so those join it.
             closest, broken = nearly_unnested(program, _standing(walk))
@@ -241,6 +241,15 @@ def _anneal(
 
 
 @inlined
+def _reaches(program: Arrays, walk: Walk, t: int, i: int) -> bool:
+    """Whether rule t decides on applicant i."""
+    for earlier in range(0 if program.nesting else t):  # noqa: SIM110 (Numba has no generators)
+        if walk.scores[earlier, i] <= 0:
+            return False
+    return True
+
+
+@inlined
 def _nesting_cost(program: Arrays, t: int, i: int) -> float:
     """What it costs when stage t passes applicant i and the stage before does not."""
     return (program.weight[t, i] + 1 / program.rows[t]) / 2
@@ -260,18 +269,24 @@ def _recount(program: Arrays, walk: Walk) -> None:
             _add_multiple(scores, rule[j], program.x[j])
         tally[:], walk.unnested[t] = 0, 0
         for i in range(len(scores)):
-            if scores[i] > 0:
-                count(
-                    tally,
-                    1.0,
-                    program.weight[t, i],
-                    program.good[i],
-                    program.subgroup[i],
-                    program.share[t, i],
-                )
+            if scores[i] > 0 and _reaches(program, walk, t, i):
+                _count_at(program, walk, t, i, 1.0)
                 if t and walk.scores[t - 1, i] <= 0:
                     walk.unnested[t] += _nesting_cost(program, t, i)
-        walk.broken[t] = excess(tally, program.present[t], limits_at(program.limits, t))
+        walk.broken[t] = _excess_at(program, walk, t)
+
+
+@inlined
+def _count_at(program: Arrays, walk: Walk, t: int, i: int, sign: float) -> None:
+    """Add applicant i to stage t's tally, or with a sign of -1 take them out."""
+    walk.tallies[t, WEIGHT] += sign * program.weight[t, i]
+    walk.tallies[t, QUALIFIED] += sign * program.good[i]
+    walk.tallies[t, SHARES + program.subgroup[i]] += sign * program.share[t, i]
+
+
+@inlined
+def _excess_at(program: Arrays, walk: Walk, t: int) -> float:
+    return excess(walk.tallies[t], program.present[t], limits_at(program.limits, t))
 
 
 @inlined
@@ -321,9 +336,15 @@ def _nearest_flips(
 def _flip(program: Arrays, walk: Walk, t: int, i: int, away: bool) -> None:
     """Count applicant i's decision at stage t as flipped `away` from where it stands, or back."""
     sign = -1.0 if (walk.scores[t, i] > 0) == away else 1.0
-    walk.tallies[t, WEIGHT] += sign * program.weight[t, i]
-    walk.tallies[t, QUALIFIED] += sign * program.good[i]
-    walk.tallies[t, SHARES + program.subgroup[i]] += sign * program.share[t, i]
+    if not _reaches(program, walk, t, i):
+        return
+    _count_at(program, walk, t, i, sign)
+    if not program.nesting:
+        for later in range(t + 1, len(program.rows)):
+            if i >= program.rows[later] or walk.scores[later, i] <= 0:
+                break
+            _count_at(program, walk, later, i, sign)
+        return
     if t and walk.scores[t - 1, i] <= 0:
         walk.unnested[t] += sign * _nesting_cost(program, t, i)
     if t + 1 < len(program.rows) and i < program.rows[t + 1] and walk.scores[t + 1, i] > 0:
@@ -342,12 +363,12 @@ def _choose_step(
     temperature: float,
 ) -> float:
     """Visit each interval between two flips, record any best policy, and tally the chosen one."""
-    tally, present, limits = walk.tallies[t], program.present[t], limits_at(program.limits, t)
+    end = t + 1 if program.nesting else len(program.rows)  # of the stages whose tallies change
     steps, flips, here = line.steps[:found], line.flips, 0
     while here < len(steps) and steps[here] < 0:
         _flip(program, walk, t, flips[here], True)
         here += 1
-    walk.broken[t] = 0
+    walk.broken[t:end] = 0
     elsewhere = walk.broken.sum()
     chosen, chosen_step, top, left = here, 0.0, -np.inf, -radius
     record, record_step = walk.best[0], 0.0
@@ -355,7 +376,9 @@ def _choose_step(
         right = steps[k] if k < len(steps) else radius
         if right - left > _NARROWEST_INTERVAL and walk.tallies[-1, WEIGHT] > 0:
             precision = walk.tallies[-1, QUALIFIED] / walk.tallies[-1, WEIGHT]
-            broken, unnested = elsewhere + excess(tally, present, limits), walk.unnested.sum()
+            broken, unnested = elsewhere, walk.unnested.sum()
+            for stage in range(t, end):
+                broken += _excess_at(program, walk, stage)
             if broken + unnested <= SLACK and precision > record:
                 record, record_step = precision, (left + right) / 2
             merit = precision - walk.penalty[0] * broken - walk.penalty[1] * unnested
@@ -370,7 +393,8 @@ def _choose_step(
         left = right
     for k in range(chosen, len(steps)):
         _flip(program, walk, t, flips[k], k < here)
-    walk.broken[t] = excess(tally, present, limits)
+    for stage in range(t, end):
+        walk.broken[stage] = _excess_at(program, walk, stage)
     if record > walk.best[0]:
         _record(program, walk, line, t, record, record_step)
     if len(steps):

@@ -12,16 +12,19 @@ _NEAREST = 5_000
 
 
 def widen(program: Program, rules: Sequence[np.ndarray]) -> list[np.ndarray]:
-    return [_widest(program, t, rule) for t, rule in enumerate(rules)]
+    decisions, widened = program.decisions(rules), []
+    for t, rule in enumerate(rules):
+        widened.append(_widest(program, t, rule, program.decided_by(t, decisions)))
+    return widened
 
 
-def _widest(program: Program, t: int, rule: np.ndarray) -> np.ndarray:
-    """Stage t's widest-margin rule, with unit weights, for the decisions that `rule` makes."""
-    x, scores = program.features(t), program.scores(t, rule)
+def _widest(program: Program, t: int, rule: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Give the widest-margin rule, with unit weights, that decides these rows as `rule` does."""
+    x, scores = program.features(t)[rows], program.scores(t, rule)[rows]
     selected = scores > 0
     if selected.all() or not selected.any():
         return np.append(np.zeros(x.shape[1]), 1.0 if selected.all() else -1.0)
-    best, margin = _centred(program, t, rule[:-1], selected)
+    best, margin = _centred(program, t, rule[:-1], rows, selected)
     if x.shape[1] == 1:
         return best
     side = np.where(selected, 1.0, -1.0)
@@ -32,10 +35,10 @@ def _widest(program: Program, t: int, rule: np.ndarray) -> np.ndarray:
         weights = _shortest_separator(x[near], side[near])
         if weights is None:
             break
-        candidate, width = _centred(program, t, weights, selected)
+        candidate, width = _centred(program, t, weights, rows, selected)
         if width > margin:
             best, margin = candidate, width
-        scores = program.scores(t, candidate)
+        scores = program.scores(t, candidate)[rows]
         if near.all() or (side * scores)[~near].min() > max(0, (side * scores)[near].min()):
             break
     return best
@@ -62,11 +65,11 @@ def _shortest_separator(x: np.ndarray, side: np.ndarray) -> np.ndarray | None:
 
 
 def _centred(
-    program: Program, t: int, weights: np.ndarray, selected: np.ndarray
+    program: Program, t: int, weights: np.ndarray, rows: np.ndarray, selected: np.ndarray
 ) -> tuple[np.ndarray, float]:
     """The rule with this direction that cuts midway between the two sides, and its margin."""
     rule = np.append(weights / np.sqrt((weights**2).sum()), 0.0)
-    scores = program.scores(t, rule)
+    scores = program.scores(t, rule)[rows]
     above, below = scores[selected].min(), scores[~selected].max()
     rule[-1] = -(above + below) / 2
     return rule, (above - below) / 2

@@ -16,11 +16,8 @@ from ipwmfs.program import SLACK, Program
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-WEIGHT, QUALIFIED, SHARES = (
-    0,
-    1,
-    2,
-)  # a tally's entries: the rate, its qualified part, then the shares
+# A tally's entries: the rate, its qualified part, and then the subgroups' shares.
+WEIGHT, QUALIFIED, SHARES = 0, 1, 2
 
 # Numba's cache notices an edit to a kernel's own file only, but kernels also build in these.
 _SHARED_SOURCE = inspect.getsource(sys.modules[__name__]) + repr(SLACK)
@@ -39,10 +36,12 @@ class Arrays(NamedTuple):
     share: np.ndarray
     present: np.ndarray
     limits: np.ndarray
+    nesting: bool
 
 
 def arrays_of(program: Program) -> Arrays:
-    return Arrays(*(np.ascontiguousarray(getattr(program, name)) for name in Arrays._fields))
+    arrays = {name: np.ascontiguousarray(getattr(program, name)) for name in Arrays._fields[:-1]}
+    return Arrays(**arrays, nesting=program.nesting)
 
 
 def _compile(function: Function, **options: Any) -> Function:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ipwmfs.program import SLACK, Program
+from ipwmfs.program import Program
 
 from .._progress import Clock
 from .margin import widen
-from .sweep import sweep
+from .sweep import sweep, thresholds
 
 # The replication uses the first, because it agrees best with SCIP on the same logs.
 TIE_BREAKS = TIGHTEST, ANY_OPTIMUM, SELECTS_MOST = (
@@ -18,29 +18,35 @@ TIE_BREAKS = TIGHTEST, ANY_OPTIMUM, SELECTS_MOST = (
 
 def optimum(program: Program, ties: str, seed: int) -> list[np.ndarray] | None:
     """An optimal policy under one tie-break, or None if the program is infeasible."""
-    if ties == SELECTS_MOST:  # as `FairSelector` does
-        loosest = sweep(program, Clock()).rules
-        return loosest and widen(program, loosest)
-    # Draw an optimal last rule at random, and then choose among the first rules that fit it.
     rng = np.random.default_rng(seed)
-    rules = sweep(program, Clock(), scramble=rng.uniform(1e5, 1e6)).rules
-    if rules is None or len(rules) == 1 or program.widths[0] == 0:
-        return rules
-    firsts, rates = _first_rules(program, program.scores(1, rules[1]) > 0)
-    return [firsts[rates.argmin()] if ties == TIGHTEST else rng.choice(firsts), rules[1]]
+    # Choose an optimal last rule, and then choose among the first rules that keep its selection.
+    scramble = 0.0 if ties == SELECTS_MOST else rng.uniform(1e5, 1e6)
+    rules = sweep(program, Clock(), scramble=scramble).rules
+    if rules is None:
+        return None
+    if len(rules) == 2 and program.widths[0] == 1:
+        firsts, rates = _first_rules(program, rules)
+        if ties == TIGHTEST:
+            rules[0] = firsts[rates.argmin()]
+        elif ties == ANY_OPTIMUM:
+            rules[0] = rng.choice(firsts)
+        elif not program.nesting:  # with nesting, the sweep has taken the loosest already
+            rules[0] = firsts[rates.argmax()]
+    return widen(program, rules) if ties == SELECTS_MOST else rules  # as `FairSelector` does
 
 
-def _first_rules(program: Program, selected: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Every threshold, in either direction, that passes the `selected` and keeps the rate."""
-    rules, rates = [], []
+def _first_rules(program: Program, rules: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """List the first rules under which the second selects as it does, and the rate of each."""
+    selected = program.decisions(rules)[1]
+    stopped_first = (program.scores(1, rules[1]) > 0) & ~selected
+    firsts, rates = [], []
     for sign in (1.0, -1.0):
-        x = sign * program.features(0)[:, 0]
+        x, levels = sign * program.features(0)[:, 0], thresholds(program, sign)
+        completers = x[: len(selected)]
+        levels = levels[levels < completers[selected].min()]
+        levels = levels[levels > completers[stopped_first].max(initial=-np.inf)]
         order = np.argsort(-x)
-        thresholds = (x[order] + np.append(x[order][1:], x.min() - 1)) / 2
-        rate = program.weight[0, order].cumsum()
-        fits = (thresholds < x[: len(selected)][selected].min()) & (
-            rate <= program.limits[0, 1] + SLACK
-        )
-        rules.append(np.column_stack([np.full(fits.sum(), sign), -thresholds[fits]]))
-        rates.append(rate[fits])
-    return np.concatenate(rules), np.concatenate(rates)
+        passing = np.searchsorted(-x[order], -levels)
+        firsts.append(np.column_stack([np.full(len(levels), sign), -levels]))
+        rates.append(program.weight[0, order].cumsum()[passing - 1])
+    return np.concatenate(firsts), np.concatenate(rates)

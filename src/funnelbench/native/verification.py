@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ipwmfs.conic import theorem
+from ipwmfs.conic import theorem, without_nesting
 from ipwmfs.program import Program
 from ipwmfs.translation import read_task, variable_columns
 
@@ -15,25 +15,29 @@ def violation(program: Program, rules: Sequence[np.ndarray]) -> float:
     The model is built with the rules' own ε and M: their smallest margin and their largest score.
     """
     rules = [rule / max(1.0, np.abs(rule[:-1]).max(initial=0)) for rule in rules]
-    scores = [program.scores(t, rule) for t, rule in enumerate(rules)]
-    sizes = np.abs(np.concatenate(scores))
-    if sizes.min() == 0 or not (scores[-1] > 0).any():
+    decisions = program.decisions(rules)
+    sizes = [np.abs(program.scores(t, rule)) for t, rule in enumerate(rules)]
+    margin = min(
+        size[program.decided_by(t, decisions)].min(initial=1) for t, size in enumerate(sizes)
+    )
+    if margin == 0 or not decisions[-1].any():
         return np.inf  # no ε > 0 would do, or there is no precision
-    precision = program.precision(scores[-1] > 0)
+    precision = program.precision(decisions[-1])
     if precision == 0:
         return np.inf  # no finite f would do
     offset_limit = max(abs(rule[-1]) for rule in rules)
-    with theorem(program, sizes.min() / 2, 2 * sizes.max(), offset_limit) as model:
+    formulation = theorem if program.nesting else without_nesting
+    with formulation(program, margin / 2, 2 * np.concatenate(sizes).max(), offset_limit) as model:
         task, columns = read_task(model), variable_columns(model)
     point = np.ones(len(task.cost))  # Fusion adds one variable of its own, fixed at 1
     point[columns["f"]] = 1 / precision
-    for t, (rule, score) in enumerate(zip(rules, scores, strict=True), 1):
+    for t, (rule, selected) in enumerate(zip(rules, decisions, strict=True), 1):
         point[columns[f"Wb{t}"]] = rule
-        point[columns[f"g{t}"]] = score > 0
-        point[columns[f"p{t}"]] = score <= 0
-        for name, marked in ((f"Rg{t}", score > 0), (f"Rp{t}", score <= 0)):
+        for name, marked in (f"g{t}", selected), (f"p{t}", ~selected):
             if name in columns:
-                point[columns[name]] = np.nan_to_num(program.shares(t - 1, marked)).ravel()
+                point[columns[name]] = marked
+            if f"R{name}" in columns:
+                point[columns[f"R{name}"]] = np.nan_to_num(program.shares(t - 1, marked)).ravel()
     rows, (u, v, *z) = task.rows @ point, task.cone @ point
     breaches = [
         task.bounds[0] - point,
