@@ -6,12 +6,16 @@ from functools import partial, wraps
 from inspect import signature
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 
 import ipwmfs
 from ipwmfs.build import fit_propensities
+from ipwmfs.checks import numbers, read_reached
 from ipwmfs.program import Program
+from ipwmfs.weights import inverse_weights
 
+from . import baselines
 from .solving import solve
 
 Method = Callable[[pd.DataFrame, dict[str, Any], int], Any]
@@ -29,11 +33,34 @@ def solve_program(
     return solve(_program(log, **{**problem, **building}), seed=seed, **solving)
 
 
+def _baseline(
+    fit: Callable[[baselines.WeightedLog], ipwmfs.Rules],
+    log: pd.DataFrame,
+    problem: Mapping[str, Any],
+    seed: int,
+) -> ipwmfs.Rules:
+    """Weight the log as the revised program does, and fit a baseline to it."""
+    program = _program(log, **{**problem, **ipwmfs.REVISED})
+    if known := problem.get("propensities"):
+        chances = np.array([numbers(log, name) for name in known])
+    else:
+        features = problem.get("propensity_features") or problem["features"]
+        columns = {"features": features, "passed": problem["passed"], "group": problem["group"]}
+        chances = _propensities(log, **columns)
+    weight = inverse_weights(chances, read_reached(log, problem["passed"])[1:])[:-1] / len(log)
+    values = np.reshape([numbers(log, name) for name in program.scaling.names], (-1, len(log))).T
+    return fit(baselines.WeightedLog(program, values, weight))
+
+
 METHODS: dict[str, Callable[..., Any]] = {
     "IPW": partial(solve_program, weighting="paper"),
     "No-IPW": partial(solve_program, weighting="none"),
     "IPW, stagewise": partial(solve_program, weighting="stagewise"),
-    "IPW, repaired": partial(solve_program, weighting="stagewise", estimator="horvitz-thompson"),
+    "revised, with nesting": partial(partial(solve_program, **ipwmfs.REVISED), nesting=True),
+    "revised": partial(solve_program, **ipwmfs.REVISED),
+    "one mark": partial(_baseline, baselines.one_mark),
+    "logistic": partial(_baseline, baselines.logistic_score),
+    "logistic, turned": partial(_baseline, baselines.turned_score),
 }
 
 

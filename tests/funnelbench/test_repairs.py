@@ -1,4 +1,4 @@
-"""The three faults of the printed program, on logs that the book does not use."""
+"""The faults of the printed program and our variants, on logs that the book does not use."""
 
 import numpy as np
 import pandas as pd
@@ -29,9 +29,9 @@ def test_under_a_binding_cap_only_the_printed_weights_pass_the_worst():
 
 
 def test_dividing_by_n_is_more_precise_and_violates_less():
-    fits = run_many(["IPW, stagewise", "IPW, repaired"], [800], 80, seed=77)
+    fits = run_many(["IPW, stagewise", "revised, with nesting"], [800], 80, seed=77)
     by_log = fits.pivot(index="trial", columns="method", values=["precision", "violation_any"])
-    gain = by_log.xs("IPW, repaired", axis=1, level=1) - by_log.xs(
+    gain = by_log.xs("revised, with nesting", axis=1, level=1) - by_log.xs(
         "IPW, stagewise", axis=1, level=1
     )
     assert gain.precision.mean() > 3 * gain.precision.sem()

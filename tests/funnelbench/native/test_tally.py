@@ -7,15 +7,15 @@ from support import ROOT
 
 LOOSEST_THRESHOLD = """
 import numpy as np
-from funnelbench.native.sweep import _loosest_threshold
+from funnelbench.native.sweep_kernels import feasible_thresholds
 from funnelbench.native.tally import Arrays
 
 x, tenths = np.arange(10.0), np.full((1, 10), 0.1)
 known = dict(weight=tenths, share=tenths, subgroup=np.zeros(10, int))
 known |= dict(present=np.ones((1, 1, 1), bool), limits=np.array([[0, 0.65, 1, 1]]))
 program = Arrays(**dict.fromkeys(Arrays._fields, x) | known)
-print(_loosest_threshold(program, x, np.argsort(-x)))
-print(sum(_loosest_threshold.stats.cache_hits.values()))
+print(np.nanmin(feasible_thresholds(program, x, np.argsort(-x))))
+print(sum(feasible_thresholds.stats.cache_hits.values()))
 """
 
 

@@ -1,0 +1,93 @@
+"""The baselines, and the funnel that tells them from the program."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import random_funnel
+
+from funnelbench import METHODS, BiasedScreening, Semisynthetic, Synthetic, compare
+from funnelbench.book.baselines import BASELINES
+from funnelbench.funnels import precision_and_gap, problem_of
+
+pytestmark = pytest.mark.filterwarnings("ignore::ipwmfs.checks.DataWarning")
+
+
+def fit(name, funnel, tolerance=0.03, n=4000):
+    log, _, new = funnel.sample(n, 5, new=100_000)
+    rules = METHODS[name](log, problem_of(funnel, tolerance), 0)
+    return rules, log, new
+
+
+def test_biased_screening_has_the_stated_marks():
+    new = BiasedScreening(noise=2, second_bias=-1).sample(0, 0, new=400_000).new
+    means = new.groupby("a")[["x1", "x2", "y"]].mean()
+    assert means.diff().iloc[1].tolist() == pytest.approx([1, -1, 0], abs=0.03)
+    covariance = new[new.a == 1][["x1", "x2"]].cov().to_numpy()
+    np.testing.assert_allclose(covariance, [[4.25, 4], [4, 8]], atol=0.08)
+
+
+def test_its_name_and_so_its_logs_follow_its_values():
+    assert BiasedScreening(2, 0).name == BiasedScreening(2.0, -0.0).name != BiasedScreening().name
+    with pytest.raises(ValueError, match="noise of 0 or more"):
+        BiasedScreening(noise=-1)
+
+
+def test_one_mark_is_the_logs_top_fifth_by_the_first_on_the_papers_funnel():
+    rules, log, _ = fit("one mark", Synthetic())
+    assert rules.decisions(log.fillna(0)).all(axis=0).tolist() == list(log.x1.rank() > 3200)
+
+
+@pytest.mark.parametrize(("tolerance", "mark"), [(0.03, "x2"), (1, "x1")])
+def test_one_mark_gives_up_the_sharp_mark_only_for_fairness(tolerance, mark):
+    weights = fit("one mark", BiasedScreening(), tolerance)[0].stages[1].weights
+    assert [name for name, weight in weights.items() if weight] == [mark]
+
+
+def test_turning_trades_precision_for_the_gap():
+    figures = {}
+    for name in ("logistic", "logistic, turned"):
+        rules, _, new = fit(name, BiasedScreening(), n=20_000)
+        figures[name] = precision_and_gap(new, rules.predict(new) == 1)
+        assert rules.decisions(new)[0].mean() < 0.7
+        assert rules.predict(new).mean() == pytest.approx(0.2, abs=0.01)
+    assert figures["logistic"] == pytest.approx((0.95, 0.31), abs=0.03)
+    assert figures["logistic, turned"] == pytest.approx((0.83, 0.03), abs=0.035)
+    assert rules.gap <= 0.03
+
+
+def test_without_a_limit_nothing_is_turned():
+    assert fit("logistic, turned", Synthetic(), 1)[0] == fit("logistic", Synthetic(), 1)[0]
+
+
+@pytest.mark.parametrize("name", BASELINES)
+def test_a_reversed_and_rescaled_mark_changes_no_decision(name):
+    rules, log, new = fit(name, BiasedScreening(), n=1000)
+    log, flipped = (table.assign(x1=7 - 100 * table.x1) for table in (log, new))
+    again = METHODS[name](log, problem_of(BiasedScreening(), 0.03), 0)
+    assert (again.predict(flipped) != rules.predict(new)).mean() < 1e-4
+
+
+@pytest.mark.parametrize("name", BASELINES)
+@pytest.mark.parametrize("widths", [[2], [0, 2], [2, 0, 1], [0]])
+@pytest.mark.parametrize("fairness", ["equal_opportunity", "demographic_parity"])
+def test_any_shape_of_funnel_gets_rules_that_fill_its_places(name, widths, fairness):
+    log, funnel, everyone = random_funnel(0, 3000, widths, fairness, 0.05, groups=3, grid=0.25)
+    stages = funnel.stages
+    problem = {
+        "features": [list(stage.features) for stage in stages],
+        "passed": [stage.passed for stage in stages],
+        "propensities": [stage.propensity for stage in stages],
+        "max_rates": [stage.max_rate for stage in stages],
+    }
+    problem |= {"group": "a", "outcome": "y", "min_rate": 0.2, "tolerance": 0.05}
+    rules = METHODS[name](log, problem | {"fairness": fairness}, 0)
+    rates = np.logical_and.accumulate(rules.decisions(everyone)).mean(axis=1)
+    assert rates == pytest.approx(rules.rates, abs=0.02) and rules.rates[-1] >= 0.2 - 1e-9
+    assert not sum(widths) or everyone.y[rules.predict(everyone) == 1].mean() > 0.7
+
+
+@pytest.mark.parametrize("funnel", [Synthetic(known=True), Semisynthetic("German", 1)])
+def test_they_fit_tiny_logs(funnel):
+    methods = {name: METHODS[name] for name in BASELINES}
+    fits = compare(funnel, methods, [8, 30], 6, tolerances=[1, 0.01], seed=3, workers=1)
+    assert pd.notna(fits.precision[fits.tolerance == 1]).all()
