@@ -30,12 +30,13 @@ from fairfunnel.program import program_of
 from fairfunnel.selector import fit_policy, prepare
 from funnelbench._progress import Clock
 from funnelbench.book import fusion as fusion_study
+from funnelbench.book.baselines import baselines_on_real_data, baselines_on_synthetic
 from funnelbench.book.parameters import defaults_of
-from funnelbench.book.repairs import repairs_on_real_data
+from funnelbench.book.repairs import growing_logs, repairs_on_real_data
 from ipwmfs.rules import NoSolutionError, recount
 from ipwmfs.solvers import LicenceError
 
-from . import ablations, fusion, highs_milp, release, scale, simulations
+from . import ablations, fusion, highs_milp, nesting, release, scale, simulations
 
 HERE = Path(__file__).parent
 SEEDS = 5
@@ -50,6 +51,9 @@ NOTEBOOK_STUDIES = {
     "with_confidence": ("beyond_the_paper", long_studies.with_confidence),
     "optimism": ("beyond_the_paper", long_studies.optimism),
     "repairs_on_real_data": ("repairs", repairs_on_real_data),
+    "growing_logs": ("repairs", growing_logs),
+    "baselines_on_synthetic": ("baselines", baselines_on_synthetic),
+    "baselines_on_real_data": ("baselines", baselines_on_real_data),
 }
 AUDIT_SEED, FIT_SEED = 20, 21  # their logs were not used in development
 SIZES = [("paper", 30_000, 2)] + [
@@ -209,6 +213,19 @@ def _records(table: pd.DataFrame, digits: int = 5) -> list[dict]:
     return json.loads(table.to_json(orient="records", double_precision=digits))
 
 
+def _a_line_for_each_row(value: object, indent: str = "") -> str:
+    """Write JSON in which each item of a list of rows takes one line."""
+    inner = indent + " "
+    if isinstance(value, dict):
+        lines = [
+            f'{inner}"{key}": {_a_line_for_each_row(each, inner)}' for key, each in value.items()
+        ]
+        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        return "[\n" + ",\n".join(inner + json.dumps(row) for row in value) + f"\n{indent}]"
+    return json.dumps(value)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
@@ -229,6 +246,7 @@ def main() -> None:
     parts["scip_on_real_data"] = lambda: {"scip_on_real_data": _records(fusion.on_real_data())}
     for part, (notebook, study) in NOTEBOOK_STUDIES.items():
         parts[part] = partial(of_the_notebook, part, notebook, study)
+    parts["nesting_cost"] = lambda: {"nesting_cost": _records(nesting.cost())}
     parts["ablations"] = lambda: {"ablations": _records(ablations.study())}
     parts["release"] = lambda: {"release": _records(pd.DataFrame(release.study()))}
     names = options.parts or list(parts)
@@ -238,7 +256,7 @@ def main() -> None:
     for name in names:
         fresh = parts[name]()
         results = json.loads(options.out.read_text()) if options.out.exists() else {}
-        options.out.write_text(json.dumps(results | fresh, indent=1) + "\n")
+        options.out.write_text(_a_line_for_each_row(results | fresh) + "\n")
 
 
 if __name__ == "__main__":

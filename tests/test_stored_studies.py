@@ -10,14 +10,15 @@ import pandas as pd
 import pytest
 from support import instance, paper, program_of
 
-from benchmarks import ablations, fusion, run, scale, simulations
+from benchmarks import ablations, fusion, nesting, run, scale, simulations
 from fairfunnel.paper.simulations import long_studies
 from fairfunnel.paper.simulations.comparison import TOOLKIT_METHODS, means
 from funnelbench import compare, native
 from funnelbench.book import experiments
 from funnelbench.book import fusion as fusion_study
+from funnelbench.book.baselines import baselines_on_real_data, baselines_on_synthetic
 from funnelbench.book.checkout import stored
-from funnelbench.book.repairs import repairs_on_real_data
+from funnelbench.book.repairs import growing_logs, repairs_on_real_data
 from funnelbench.native import sweep
 from funnelbench.synthetic import Synthetic
 from ipwmfs.conic import conic_model, proof_counts
@@ -119,6 +120,31 @@ def test_repairs_on_real_data():
     smaller = {"datasets": ["COMPAS"], "processes": 1, "real_trials": 1}
     again = repairs_on_real_data(**STORED["repairs_on_real_data"]["settings"] | smaller)
     assert_same(again, rows_of("repairs_on_real_data", "dataset == 'COMPAS'"), ["first_log"])
+
+
+def test_growing_logs():
+    smaller = {"sizes": [], "largest_size": 800, "logs": 1, "population": 1000}
+    again = growing_logs(**STORED["growing_logs"]["settings"] | smaller)
+    assert_same(again, rows_of("growing_logs", "n == 800"), ["method", "first_log"])
+
+
+def test_baselines_on_synthetic():
+    smaller = {"sizes": [800], "logs": 1}
+    again = baselines_on_synthetic(**STORED["baselines_on_synthetic"]["settings"] | smaller)
+    assert_same(again, rows_of("baselines_on_synthetic", "n == 800"), ["method", "first_log"])
+
+
+def test_baselines_on_real_data():
+    smaller = {"datasets": ["COMPAS"], "processes": 1, "real_trials": 1, "real_sizes": [200]}
+    again = baselines_on_real_data(**STORED["baselines_on_real_data"]["settings"] | smaller)
+    kept = rows_of("baselines_on_real_data", "dataset == 'COMPAS' and n == 200")
+    assert_same(again, kept, ["method", "limited", "first_log"])
+
+
+def test_nesting_cost():
+    kept = rows_of("nesting_cost", "funnel == 'Opposite biases' and tolerance < 1")
+    logs = [nesting.solve_both("Opposite biases", 0.03, number) for number in range(nesting.LOGS)]
+    assert_same([pd.DataFrame(logs).mean()], kept, ["nested", "revised"])
 
 
 def test_scale():

@@ -21,6 +21,7 @@ from ..trials import compare
 
 # Building the Fusion model takes many times as long as a native solve.
 _CHECKED_LOGS = 10
+_PAPERS_FUNNEL = Synthetic()
 
 
 def run(
@@ -64,10 +65,14 @@ def run(
 
 
 def run_many(
-    methods: Sequence[str], sizes: Sequence[int], logs: int, **settings: Any
+    methods: Sequence[str],
+    sizes: Sequence[int],
+    logs: int,
+    funnel: SimulatedFunnel = _PAPERS_FUNNEL,
+    **settings: Any,
 ) -> pd.DataFrame:
     """Solve many synthetic logs natively, and check only the first few in the Fusion model."""
-    parts = [run(Synthetic(), methods, sizes, min(logs, _CHECKED_LOGS), **settings)]
+    parts = [run(funnel, methods, sizes, min(logs, _CHECKED_LOGS), **settings)]
     if unchecked := range(_CHECKED_LOGS, logs):
-        parts.append(run(Synthetic(), methods, sizes, unchecked, check_in_fusion=False, **settings))
+        parts.append(run(funnel, methods, sizes, unchecked, check_in_fusion=False, **settings))
     return pd.concat(parts, ignore_index=True)

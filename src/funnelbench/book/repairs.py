@@ -1,15 +1,80 @@
-"""The study of the repairs that is too long for its chapter. `make bench` stores it."""
+"""The experiments on the revised program that are too long for its chapter.
+
+`make bench` stores their results.
+"""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import product
 from typing import Any
 
 import pandas as pd
 
 from ..datasets import Semisynthetic
-from .experiments import run
+from ..parallel import run_all
+from ..synthetic import BiasedScreening, Synthetic
+from . import population as populations
+from .experiments import run, run_many
+from .paired import means_and_changes
 
-METHODS = ["IPW", "IPW, stagewise", "IPW, repaired"]
+METHODS = ["IPW", "IPW, stagewise", "revised, with nesting", "revised"]
+PAPERS, BIASED = "The paper's funnel", "Biased screening"
+FUNNELS: dict[str, Synthetic | BiasedScreening] = {PAPERS: Synthetic(), BIASED: BiasedScreening()}
+_LOGS_SHOWN = 30
+
+
+def growing_logs(
+    sizes: Sequence[int],
+    largest_size: int,
+    logs: int,
+    tolerance: float,
+    population: int,
+    test_size: int,
+    seed: int,
+    scheduler: str | None = None,
+) -> pd.DataFrame:
+    """Give each method's means at each size, its target, and the first logs' own precisions."""
+    parts = []
+    for name, eta in dict.fromkeys([(PAPERS, 1.0), (PAPERS, tolerance), (BIASED, tolerance)]):
+        funnel = FUNNELS[name]
+        settings: dict[str, Any] = {"seed": seed, "test_size": test_size, "scheduler": scheduler}
+        fits = run_many(
+            METHODS, [*sizes, largest_size], logs, funnel=funnel, tolerances=[eta], **settings
+        )
+        measure = partial(_excess, funnel, population, seed, eta)
+        excess = pd.DataFrame(run_all(measure, list(fits.policy), scheduler))
+        by = [fits.n, fits.method]
+        extras = [
+            excess.groupby(by).mean(),
+            excess.groupby(by).sem().add_suffix("_se"),
+            excess.gt(0)
+            .where(excess.notna())
+            .astype(float)
+            .groupby(by)
+            .mean()
+            .add_suffix("_share"),
+            fits.groupby(by).unadjusted_precision.agg(unadjusted="mean", unadjusted_se="sem"),
+            fits.groupby(by).precision.agg(lambda x: list(x.round(3)[:_LOGS_SHOWN])).rename("each"),
+        ]
+        means = means_and_changes(fits, ["n"], "IPW").join(
+            pd.concat(extras, axis=1), on=["n", "method"]
+        )
+        applicants = populations.draw(funnel, population, seed)
+        nested = populations.nested_optimum(applicants, eta)
+        free = populations.optimum_without_nesting(funnel, applicants, eta)
+        targets = [free if method == "revised" else nested for method in means.method]
+        parts.append(means.assign(funnel=name, tolerance=eta, target=targets))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _excess(
+    funnel: Synthetic | BiasedScreening, size: int, seed: int, tolerance: float, rules: Any
+) -> dict[str, float]:
+    names = "rate_excess", "gap_excess"
+    if rules is None:
+        return dict.fromkeys(names, float("nan"))
+    applicants = populations.draw(funnel, size, seed)
+    return dict(zip(names, populations.excess(rules, applicants, tolerance), strict=True))
 
 
 def repairs_on_real_data(
@@ -32,18 +97,4 @@ def repairs_on_real_data(
         parts.append(
             run(funnel, METHODS, [real_size], real_trials, **settings).assign(dataset=name)
         )
-    fits, keys = pd.concat(parts, ignore_index=True), ["dataset", "funnel", "trial"]
-    figures = ["precision", "gap", "violation_any"]
-    # The two models of a log are not independent, so each log counts once, by their mean.
-    logs = fits.groupby(["method", *keys], sort=False)[figures].mean()
-    changes = (logs - logs.loc["IPW"]).reorder_levels(logs.index.names)
-    by = ["dataset", "method"]
-    columns = [
-        logs.groupby(by).mean(),
-        changes.groupby(by).mean().add_suffix("_change"),
-        changes.groupby(by).sem().add_suffix("_change_se"),
-        fits.groupby(by).no_policy.sum(),
-        fits.groupby(by).precision.first().rename("first_log"),  # which the tests recompute
-    ]
-    order = pd.MultiIndex.from_product([datasets, METHODS], names=by)
-    return pd.concat(columns, axis=1).reindex(order).reset_index()
+    return means_and_changes(pd.concat(parts, ignore_index=True), ["dataset"], "IPW")

@@ -10,22 +10,14 @@ import ipwmfs
 from ipwmfs.build import UndefinedGapError
 
 from ..datasets import Semisynthetic
-from ..funnels import MIN_RATE, logged_figures, precision_and_gap, problem_of, seed_from
+from ..funnels import MIN_RATE, logged_figures, seed_from
 from ..native.ties import SELECTS_MOST, TIE_BREAKS, optimum
 from ..parallel import run_all
 from ..published import LOGGED, LOGGED_APPLICANTS, TABLE2_SIZE
-from ..solving import solve
 from ..synthetic import QUALIFIED, Synthetic
 from .experiments import run, run_many
+from .population import existing_figures
 from .verdicts import Result
-
-
-def population_optimum(n: int, seed: int, tolerance: float = 1.0) -> float:
-    """The best linear policy for n fully observed applicants, scored on 200,000 others."""
-    _, everyone, new = Synthetic().sample(n, seed_from("optimum", seed), new=200_000)
-    problem = problem_of(Synthetic(), tolerance)
-    program = ipwmfs.build_program(everyone.assign(s1=1, s2=1), **problem, weighting="none")
-    return precision_and_gap(new, solve(program, ties=SELECTS_MOST).predict(new) == 1)[0]
 
 
 def sampling_floor(n: int) -> float:
@@ -35,10 +27,11 @@ def sampling_floor(n: int) -> float:
 
 
 def existing_policy(funnel: Synthetic, runs: int, seed: int) -> dict[str, Result]:
-    """The existing policy's precision and gap, over simulations as large as the paper's one."""
+    """Give the existing policy's figures, and their ranges in simulations of the paper's size."""
     seeds = [seed_from("logged", run, seed) for run in range(runs)]
     figures = pd.DataFrame(run_all(partial(_simulate_once, funnel), seeds), columns=list(LOGGED))
-    return {name: Result.normal(s.mean(), s.sem(), s.std()) for name, s in figures.items()}
+    exact = existing_figures(funnel)
+    return {name: Result.normal(exact[name], 0.0, each.std()) for name, each in figures.items()}
 
 
 def _simulate_once(funnel: Synthetic, seed: int) -> tuple[float, float]:
