@@ -82,10 +82,10 @@ def test_trials_are_saved_whole_and_figures_with_truetype_fonts(tmp_path, monkey
 
 def test_tables_and_charts_take_any_methods_name():
     fits = compare(Synthetic(), {"mine": METHODS["IPW"]}, [100, 200], 2, workers=1)
-    for table in (tables.table1, tables.by_solver, tables.repaired_table1):
+    for table in (tables.table1, tables.by_solver):
         assert "mine" in table(fits).to_string()
     assert "mine" in transcript(charts.by_size(fits, ["gap"], published.table1()))
-    assert "mine" in transcript(charts.pareto(fits, (0.1, 0.7), {}))
+    assert "mine" in transcript(charts.pareto(fits, fits, 1.0, (0.1, 0.7), {}))
 
 
 def test_table2_takes_any_data_set():

@@ -55,11 +55,16 @@ def test_consistency(precision, error, verdict):
     assert verdicts.consistency("claim", Result(precision, error), 0.997, 0.31).verdict == verdict
 
 
-@pytest.mark.parametrize(
-    ("possible", "verdict"), [(0.007, "inconclusive"), (0.2, "not reproduced")]
-)
-def test_a_comparison_that_no_policy_could_pass_refutes_nothing(possible, verdict):
-    assert verdicts.improvement("claim", 0.09, Result(-0.04, 0.004), possible).verdict == verdict
+@pytest.mark.parametrize("slope", [-0.002, 0.09, 0.16])  # as other seeds give
+def test_a_slope_that_the_papers_experiment_could_not_measure_is_inconclusive(slope):
+    ours = Result(slope, 0.05, slope - 0.8, slope + 0.8)
+    assert verdicts.noisy_trend("claim", 0.465, ours).verdict == "inconclusive"
+    assert verdicts.noisy_trend("claim", 1.2, ours).verdict == "not reproduced"
+
+
+def test_our_own_claims_are_of_another_kind_than_the_papers():
+    kinds = [verdicts.proof(key, [True]).kind for key in ("theorem_printed", "theorem_repaired")]
+    assert kinds == [verdicts.QUALITATIVE, verdicts.OWN]
 
 
 def test_one_log_refutes_a_proof_and_none_confirms_it():

@@ -1,13 +1,12 @@
 """Every claim that the ledger judges: its identifier, and the words in which it is shown."""
 
-CLAIMS = {
+_PAPERS_CLAIMS = {
     # The theory
     "margin": "Proposition: the margin is conservative",
     "theorem_printed": "Theorem, as printed",
-    "theorem_repaired": "Theorem, with one constraint added: it finds the optimum",
     "consistency_tight_cap": "Consistency, as printed, where a tight first cap binds",
     "consistency_printed": "Consistency, as printed, under the paper's caps",
-    "consistency_repaired": "Consistency, with our repairs",
+    "consistency_printed_limit": "Consistency, as printed, with a fairness limit too",
     # The existing policy
     "existing_precision": "The existing policy's precision",
     "existing_gap": "The existing policy's gap",
@@ -15,7 +14,7 @@ CLAIMS = {
     "ipw_more_precise": "IPW is more precise than No-IPW",
     "ipw_violates_less": "IPW violates a rate less often than No-IPW",
     "violations_fall": "IPW violates a rate less often as N grows",
-    "precision_rises": "IPW gains precision as N grows, up to N = 800",
+    "precision_rises": "IPW gains precision as N grows",
     "ipw_precision": "IPW's precision",
     "ipw_gap": "IPW's gap",
     "no_ipw_precision": "No-IPW's precision",
@@ -27,14 +26,38 @@ CLAIMS = {
     "abstract_reduction": "The abstract's 38% reduction in the gap",
     # Table 2
     "real_more_precise": "On every data set, both models are more precise than the existing policy",
-    "real_fairer": "On every data set, the fair model is less unfair than the existing policy",
     "limit_narrows": "On average, the limit narrows the gap",
     "limit_is_cheap": "On average, the limit takes more from the gap than from precision",
     "real_existing": "The existing policies' precision and gap",
 }
+# These are about our own programs, and so stay out of the paper's totals.
+OWN_CLAIMS = {
+    "theorem_repaired": "With our added constraint, the conic program finds the optimum",
+    "consistency_revised": "The revised program is consistent on the paper's funnel",
+    "consistency_revised_limit": "It is so with a fairness limit too",
+    "consistency_revised_biased": "It is so on biased screening",
+}
+CLAIMS = _PAPERS_CLAIMS | OWN_CLAIMS
+# The section of its chapter that works a claim out, where that is not the table of verdicts.
+WORKING = {
+    "theorem_printed": "a-score-of-exactly-0",
+    "consistency_tight_cap": "the-first-stage-s-weights",
+    "existing_precision": "the-existing-policy-s-record",
+    "existing_gap": "the-existing-policy-s-gap",
+    "abstract_gain": "the-abstract-s-two-percentages",
+    "abstract_reduction": "the-abstract-s-two-percentages",
+    "frontier_lead": "the-frontier",
+    "real_more_precise": "against-the-existing-policy",
+    "limit_narrows": "the-verdicts",
+    "limit_is_cheap": "the-verdicts",
+    "real_existing": "the-paper-s-table-2",
+    "margin": "checking-the-proposition-and-the-theorem",
+    "theorem_repaired": "checking-the-proposition-and-the-theorem",
+    **{key: "consistency" for key in CLAIMS if key.startswith(("consistency_p", "consistency_r"))},
+}
 # Results that the chapters show, but do not judge.
 TITLES = CLAIMS | {
     "ipw_violations": "IPW's share of violations",
-    "quoted_precision": "The quoted point's precision",
-    "quoted_gap": "The quoted point's gap",
+    "quoted_precision": "Precision at the abstract's point",
+    "quoted_gap": "Gap at the abstract's point",
 }

@@ -20,6 +20,15 @@ CHOICES = {
 }
 
 
+_IN_WORDS = {
+    "any optimum": "the solver returns any tied optimum",
+    "selects most": "the solver returns the optimum that selects most",
+    "all applicants": "empty places are filled from all applicants",
+    "signed gaps": "gaps are averaged with their signs",
+    "stagewise weights": "the first stage has stagewise weights",
+}
+
+
 class Interpretation(NamedTuple):
     """One answer to each open question."""
 
@@ -60,6 +69,8 @@ def explain(results: Mapping[Interpretation, Result], published: float) -> str:
     if fitting := [each for each, result in known.items() if result.holds(published)]:
         simplest = min(fitting, key=lambda each: (len(each.departures), distance[each]))
         low, high = known[simplest][2:]
-        return f"Under another interpretation ({simplest}), the range is {low:.3f} to {high:.3f}."
+        changes = " and ".join(_IN_WORDS[answer] for answer in simplest.departures)
+        condition = f"If {changes}" if changes else "Under the book's interpretation"
+        return f"{condition}, the range is {low:.3f} to {high:.3f}."
     nearest = known[min(known, key=distance.__getitem__)]
     return f"None of {len(results)} interpretations fits. The nearest gives {nearest.mean:.3f}."

@@ -86,20 +86,25 @@ def slope(sizes: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 def table1(ipw: Means, no_ipw: Means) -> dict[str, np.ndarray]:
     """Table 1's columns averaged over its sizes, and the comparisons that the paper draws."""
-    small = ipw.settings <= published.PARETO_SIZE
     comparisons = [
         (ipw.precision - no_ipw.precision).mean(axis=1),
         (no_ipw.violation_any - ipw.violation_any).mean(axis=1),
         -slope(ipw.settings, ipw.violation_any),
-        slope(ipw.settings[small], ipw.precision[:, small]),
+        slope(ipw.settings, ipw.precision),
     ]
     numbers = [column.mean(axis=1) for method in (ipw, no_ipw) for column in method[1:]]
     return dict(zip(COMPARISONS + COLUMNS, comparisons + numbers, strict=True))
 
 
+def judged_sizes(sizes: Sequence[int]) -> list[int]:
+    """Keep the sizes at which the paper's solves finished, if there are any."""
+    return [n for n in sizes if n <= published.LARGEST_FINISHED] or list(sizes)
+
+
 def published_table1() -> dict[str, float]:
-    """The same results from the paper's own table."""
+    """Give the same results from the paper's own table, at the sizes that are judged."""
     table = published.table1()
+    table = table[table.n <= published.LARGEST_FINISHED]
     methods = (
         Means(rows.n.to_numpy(), *(rows[name].to_numpy()[None] for name in Means._fields[1:]))
         for _, rows in table.groupby("method")

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from .claims import CLAIMS
+from .claims import CLAIMS, OWN_CLAIMS
 
 VERDICTS = REPRODUCED, NOT_REPRODUCED, INCONCLUSIVE = "reproduced", "not reproduced", "inconclusive"
-QUALITATIVE, NUMBER = "qualitative", "number"
+QUALITATIVE, NUMBER, OWN = "qualitative", "number", "own"
 # The ledger judges ten numbers, and a 95% range would often reject one of them by chance.
 COVERAGE = 0.99
 SIGNIFICANT = 3.0  # standard errors
@@ -18,7 +18,7 @@ VERDICT_LOGS = 200  # with fewer logs at each size, a verdict would depend on th
 
 
 class Result(NamedTuple):
-    """Our mean, its standard error, and the range that holds 99% of studies of the paper's size."""
+    """Our mean, its standard error, and the range of 99% of experiments of the paper's size."""
 
     mean: float
     error: float
@@ -27,7 +27,7 @@ class Result(NamedTuple):
 
     @classmethod
     def normal(cls, mean: float, error: float, deviation: float) -> "Result":
-        """For studies that are normally distributed with this standard deviation."""
+        """For experiments that are normally distributed with this standard deviation."""
         reach = ndtri((1 + COVERAGE) / 2) * deviation
         return cls(mean, error, mean - reach, mean + reach)
 
@@ -57,13 +57,14 @@ class Claim(NamedTuple):
 
 def _claim(key: str, *figures: str, **details: str) -> Claim:
     """Make a claim in the ledger's words for it. One that the ledger lacks is shown by its key."""
-    return Claim(CLAIMS.get(key, key), *figures, **details)._replace(key=key)
+    claim = Claim(CLAIMS.get(key, key), *figures, **details)._replace(key=key)
+    return claim._replace(kind=OWN) if key in OWN_CLAIMS else claim
 
 
 def number(
     key: str, published: float, ours: Result, *, effect: bool = False, digits: int = 3
 ) -> Claim:
-    """Could a study of the paper's size have produced this figure?
+    """Could an experiment of the paper's size have produced this figure?
 
     An `effect` is a change from 0. A range that also holds 0 cannot confirm one.
     """
@@ -93,7 +94,7 @@ def comparison(key: str, published: float | None, ours: Result) -> Claim:
 
 
 def consistency(key: str, precision: Result, optimum: float, lottery: float) -> Claim:
-    """Do the largest logs give nearly the best policy, or one that is worse than a lottery?"""
+    """Do the largest logs come near their `optimum` or above it, or stay below a lottery?"""
     if precision.mean - SIGNIFICANT * precision.error > optimum - NEAR_OPTIMUM:
         verdict = REPRODUCED
     elif precision.mean + SIGNIFICANT * precision.error < lottery:
@@ -103,10 +104,13 @@ def consistency(key: str, precision: Result, optimum: float, lottery: float) -> 
     return _claim(key, "–", _shown(precision.mean), verdict, error=_shown(precision.error))
 
 
-def improvement(key: str, published: float, ours: Result, most_possible: float) -> Claim:
-    """A comparison, unless our baseline leaves no policy room for half of the published size."""
-    judged = comparison(key, published, ours)
-    return judged._replace(verdict=INCONCLUSIVE) if most_possible < published / 2 else judged
+def noisy_trend(key: str, published: float, ours: Result) -> Claim:
+    """Show a slope as a comparison, but judge it as a published effect.
+
+    That suits a slope which an experiment of the paper's size hardly measures.
+    """
+    verdict = number(key, published, ours, effect=True).verdict
+    return comparison(key, published, ours)._replace(verdict=verdict)
 
 
 def proof(key: str, agrees: Sequence[bool]) -> Claim:

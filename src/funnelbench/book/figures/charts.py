@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 
+from ..._messages import counted
 from ..._style import (
     BLUE,
     GREEN,
@@ -66,7 +67,8 @@ def look_of(method: str, published: bool = False) -> dict[str, Any]:
     return look
 
 
-def _sizes_axis(ax: Any, sizes: pd.Series) -> None:
+def sizes_axis(ax: Any, sizes: pd.Series) -> None:
+    """Make the x axis a logarithmic one of the log's size."""
     ax.set(xscale="log", xlabel="Applicants in the log")
     ax.minorticks_off()
     ticks = [
@@ -92,49 +94,41 @@ def by_size(
                 theirs = published[published.method == method]
                 ax.plot(theirs.n, theirs[name], **look_of(method, published=True))
         ax.set_ylabel(_AXES[name])
-        _sizes_axis(ax, results.n)
+        sizes_axis(ax, results.n)
     if optimum is not None:
-        axes[0, 0].axhline(optimum, color=GREY, linestyle="--", label="the population's optimum")
+        axes[0, 0].axhline(optimum, color=GREY, linestyle="--", label="the problem's own optimum")
     return legend_below(figure, 2)
 
 
 @styled
 def pareto(
-    results: pd.DataFrame, existing: tuple[float, float], published: Mapping[str, Mapping]
+    few: pd.DataFrame,
+    many: pd.DataFrame,
+    quoted: float,
+    existing: tuple[float, float],
+    published: Mapping[str, Mapping],
 ) -> Figure:
-    """The paper's Figure 3, with a label on each tolerance, and the two points of its text."""
-    figure, ax = stacked(1, 5.0)
-    for method, rows in results.dropna(subset="precision").groupby("method", sort=False):
-        means = rows.groupby("tolerance")[["gap", "precision"]].mean()
-        look = look_of(method) | {"linestyle": "none"}
-        ax.plot(means.gap, means.precision, **look)
-        _label_tolerances(ax, means, look["color"], in_a_row=method == "IPW")
+    """Draw the paper's Figure 3 from few logs and from many, and the two points of its text.
+
+    Each point is a tolerance, with its standard errors. IPW's `quoted` one is ringed.
+    """
+    figure, ax = stacked(1, 4.8)
+    for fits, alpha in (few, 0.35), (many, 1.0):
+        for method, rows in fits.groupby("method", sort=False):
+            each = rows.groupby("tolerance")[["gap", "precision"]]
+            mean, error = each.mean(), each.sem()
+            look = look_of(method) | {"linestyle": "none", "elinewidth": 0.7, "markersize": 4}
+            look |= {"alpha": alpha, "label": f"{method}, {counted(rows.trial.nunique(), 'log')}"}
+            ax.errorbar(mean.gap, mean.precision, error.precision, error.gap, **look)
+            if method == "IPW":
+                ring = {"facecolors": "none", "edgecolors": INK, "label": f"IPW at η = {quoted:g}"}
+                ax.scatter(*mean.loc[quoted], 110, zorder=4, **ring)
     ax.plot(*existing, **look_of("Existing policy"))
     for name, point in published.items():
         look = look_of(name, published=True) | {"linestyle": "none"}
         ax.plot(point["gap"], point["precision"], **look)
-    ax.update_datalim([(0, 0.65), (0.09, 1.0)])
-    ax.autoscale_view()
-    ax.set(xlabel=_AXES["gap"], ylabel="Precision on new applicants", xlim=(-0.008, None))
+    ax.set(xlabel=_AXES["gap"], ylabel="Precision on new applicants", xlim=(0, None))
     return legend_below(figure, 2)
-
-
-def _label_tolerances(ax: Any, means: pd.DataFrame, colour: str, in_a_row: bool) -> None:
-    """The points crowd, so their labels stand below them or to their left, on leader lines."""
-    means = means.sort_values("gap" if in_a_row else "precision")
-    gap, precision = means.mean()
-    steps = np.arange(len(means)) - (len(means) - 1) / 2
-    for step, (eta, point) in zip(steps, means.iterrows(), strict=True):
-        below, left = (gap + 0.0095 * step, precision - 0.06), (0.002, precision + 0.022 * step)
-        ax.annotate(
-            f"{eta:g}",
-            tuple(point),
-            below if in_a_row else left,
-            color=colour,
-            ha="center",
-            va="center",
-            arrowprops={"arrowstyle": "-", "color": GREY, "linewidth": 0.5},
-        )
 
 
 @styled

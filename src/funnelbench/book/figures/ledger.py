@@ -4,13 +4,16 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from ..claims import WORKING
 from ..ledger import entry
-from ..verdicts import NUMBER, QUALITATIVE, REPRODUCED, Claim
+from ..verdicts import NUMBER, OWN, QUALITATIVE, REPRODUCED, Claim
 from .display import numbered, say, show, table_html, text
 
 _MEANING = {
     QUALITATIVE: "Verdicts on the paper's qualitative claims. Ours is given ± its standard error.",
-    NUMBER: "Verdicts on the paper's numbers. The range holds 99% of studies of the paper's size.",
+    NUMBER: "Verdicts on the paper's numbers. If we repeat the paper's experiment with its own "
+    "number of trials, 99% of the results fall in the range in brackets.",
+    OWN: "Verdicts on our own claims, which are not the paper's.",
 }
 
 
@@ -39,16 +42,16 @@ def record(
     show(f'<span id="{anchor}"></span>{html}', plain, metadata)
 
 
-def show_ledger(claims: pd.DataFrame, kind: str, folder: str | None = None) -> None:
-    """The claims of one kind by section, each linked to its page or its notebook in `folder`."""
+def show_ledger(claims: pd.DataFrame, kind: str) -> None:
+    """Show the claims of one kind by section, each linked to its notebook."""
     rows = claims[claims.kind == kind]
     if rows.empty:
         return say(f"These runs judge no claim of the kind: {kind}.")
     rows = rows.assign(
-        link=rows.chapter + (".ipynb#" if folder else ".html#") + rows.anchor,
+        link=rows.chapter + ".ipynb#" + rows.key.map(WORKING).fillna(rows.anchor),
         explanation=rows.explanation.where(rows.verdict != REPRODUCED, ""),
     )
-    basis = "Each claim links to its evidence, which names the solver and counts the trials."
+    basis = "Each claim links to its working."
     show(*_table(rows, basis))
 
 

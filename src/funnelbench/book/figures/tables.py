@@ -132,17 +132,6 @@ def table1(results: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def repaired_table1(results: pd.DataFrame) -> pd.DataFrame:
-    """Table 1's IPW rows as published, and then under each of our methods."""
-    theirs, rows = published.table1().query("method == 'IPW'").set_index("n"), []
-    for n, logs in results.groupby("n"):
-        if n in theirs.index:
-            rows.append({"N": f"{n:,}", "Method": "published"} | _as_published(theirs.loc[n]))
-        for method, trials in logs.groupby("method", sort=False):
-            rows.append({"N": f"{n:,}", "Method": method} | _on_new_applicants(trials))
-    return pd.DataFrame(rows)
-
-
 def table2_beside(ours: pd.DataFrame, metric: str) -> pd.DataFrame:
     theirs, rows = published.table2().reindex(ours.index), []
     for key in ours.index[ours.index.get_level_values("metric") == metric]:
