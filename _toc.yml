@@ -16,6 +16,7 @@ parts:
       - file: notebooks/readings
       - file: notebooks/real_data
       - file: notebooks/repairs
+      - file: notebooks/baselines
       - file: notebooks/ledger
       - file: notebooks/solvers
       - file: notebooks/your_own_method

@@ -64,6 +64,11 @@ SMALLER = {
         | {"datasets": ["COMPAS"], "processes": 1, "real_trials": 2},
         "2 logs of 300",
     ),
+    "baselines": (
+        {"sizes": [150], "logs": 2, "example_size": 300, "test_size": 2000, "seed": 1}
+        | {"datasets": ["COMPAS"], "processes": 1, "real_trials": 2, "real_sizes": [150]},
+        "2 logs of 150 from each funnel",
+    ),
     "ledger": ({"chapters": ["pareto_frontier"]}, "Of 2 numbers"),
     "solvers": (
         {"results_file": str(ROOT / "benchmarks" / "results.json")},
@@ -118,6 +123,7 @@ def test_every_notebook_is_run_and_checked():
         path = ROOT / "notebooks" / f"{name}.ipynb"
         assert "nbval" not in path.read_text(encoding="utf-8").lower()  # no cell is exempt
         assert all(cell.execution_count for cell in read(path).cells if cell.cell_type == "code")
+        assert "Warning" not in shown(path)
 
 
 @pytest.mark.parametrize("name", NOTEBOOKS)
@@ -242,7 +248,8 @@ def test_the_ledger_reads_a_run_that_has_no_keys(tmp_path):
     assert ledger.collect(tmp_path).claims.explanation.tolist() == ["Luck."]
 
 
-def test_the_readmes_headline_figures_are_the_notebooks():
+@pytest.mark.parametrize("page", ["README.md", "book/index.md"])
+def test_the_headline_figures_are_the_notebooks(page):
     figures = {
         output.metadata.scrapbook.name: next(iter(output.data.values())).strip("'")
         for name in NOTEBOOKS
@@ -250,18 +257,20 @@ def test_the_readmes_headline_figures_are_the_notebooks():
         for output in cell.get("outputs", [])
         if "scrapbook" in output.get("metadata", {})
     }
-    readme = " ".join((ROOT / "README.md").read_text(encoding="utf-8").split())
+    words = " ".join(re.sub(r"\]\(\S+\)", "", (ROOT / page).read_text(encoding="utf-8")).split())
     for sentence in (
-        "{logged_precision} to {quoted_precision}.",
-        "falls to {capped_printed}. Repaired weights give {capped_stagewise}.",
-        "SCIP, {scip_violations} of policies",
-        "tie-break, {selects_most_violations} do",
-        "leaves about {sampling_floor}.",
-        "at {rival_paper_gap} and {rival_stable_gap}.",
+        "larger, at {gain}.",
+        "ours averages {reduction},",
+        "precision of {revised_precision} at a gap of {revised_gap},",
+        "baseline has {turned_precision} at {turned_gap}.",
+        "one mark has {one_mark_precision} at {one_mark_gap},",
+        "program's {program_precision} at {program_gap}.",
+        "falls to {biased_printed} on large logs.",
+        "keeps {biased_revised}.",
         "{qualitative}",
         "{number}",
     ):
-        assert sentence.format(**figures) in readme
+        assert sentence.format(**figures) in words
 
 
 def test_the_readme_and_the_opening_page_have_the_same_example_and_it_runs():
