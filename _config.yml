@@ -17,6 +17,8 @@ html:
   home_page_in_navbar: true
 
 sphinx:
+  local_extensions:
+    rendered_book: book/_ext
   recursive_update: true # add to the theme options that `html` sets
   config:
     # Listed in full to leave out sphinx_thebe, which is unused and whose script throws an error.
@@ -33,6 +35,7 @@ sphinx:
       - sphinx.ext.autodoc
       - sphinx.ext.napoleon
       - sphinx-mathjax-offline
+      - rendered_book
     html_theme_options:
       # Otherwise pydata-sphinx-theme adds a bar of its own, with a second search box and hidden
       # menu buttons that take the visible ones' clicks (its issue 2451).
@@ -46,6 +49,7 @@ sphinx:
     nb_code_prompt_hide: Hide the code
     html_static_path: [book/_static]
     html_css_files: [book.css]
+    html_js_files: [contents.js]
     myst_heading_anchors: 3
     numfig_format: { figure: "Figure %s.", table: "Table %s." }
     autodoc_typehints: none

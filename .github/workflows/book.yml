@@ -8,6 +8,11 @@ on:
 permissions:
   contents: read
 
+# One run at a time for each branch, so that an older run cannot publish last.
+concurrency:
+  group: book-${{ github.ref }}
+  cancel-in-progress: true
+
 jobs:
   test:
     runs-on: ubuntu-latest

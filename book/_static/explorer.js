@@ -5,43 +5,52 @@
   const svg = root.querySelector("svg");
 
   // How much each applicant counts, in the order of the table's rows.
-  const VIEWS = [(person) => (person.weight > 0 ? 1 : 0), (person) => person.weight, () => 1];
+  const VIEWS = [(applicant) => (applicant.weight > 0 ? 1 : 0), (applicant) => applicant.weight, () => 1];
 
   function figures(weightOf, isSelected) {
-    const total = (people) => people.reduce((sum, person) => sum + weightOf(person), 0);
-    const share = (people, test) => total(people.filter(test)) / total(people);
+    const total = (applicants) => applicants.reduce((sum, applicant) => sum + weightOf(applicant), 0);
+    const share = (applicants, test) => total(applicants.filter(test)) / total(applicants);
     const truePositiveRate = (group) =>
-      share(APPLICANTS.filter((person) => person.y && person.a === group), isSelected);
+      share(APPLICANTS.filter((applicant) => applicant.y && applicant.a === group), isSelected);
     return [
-      share(APPLICANTS.filter(isSelected), (person) => person.y),
+      share(APPLICANTS.filter(isSelected), (applicant) => applicant.y),
       share(APPLICANTS, isSelected),
       Math.abs(truePositiveRate(1) - truePositiveRate(0)),
     ];
   }
 
-  function mark({ x1, x2, y, weight }) {
-    const at = `transform="translate(${x1} ${x2}) scale(${0.1 * Math.sqrt(weight || 1)})"`;
-    if (!weight && !reveal.checked) return `<circle ${at} r="0.7" fill="#aaa"/>`;
-    const look = `${at} opacity="${weight ? 0.9 : 0.45}"`;
-    if (y) return `<circle ${look} r="1" fill="#0072B2"/>`;
-    return `<path ${look} d="M-1 -1L1 1M-1 1L1 -1" stroke="#C77F00" stroke-width="0.6"/>`;
+  // What the page asks of the three figures among the completers.
+  const GOALS = [(precision) => precision === 1, (rate) => rate >= 0.2 && rate <= 0.35, (gap) => gap <= 0.1];
+
+  function point({ x1, x2, a, y, weight }) {
+    const at = `transform="translate(${x1} ${x2}) scale(${0.11 * Math.sqrt(weight || 1)})"`;
+    if (!weight && !reveal.checked) return `<circle ${at} r="0.6" fill="#aaa"/>`;
+    const colour = y ? "#0072B2" : "#C77F00";
+    const look = `${at} opacity="${weight ? 0.9 : 0.45}" fill="${a ? colour : "none"}"
+      stroke="${colour}" stroke-width="0.4"`;
+    return y ? `<circle ${look} r="1"/>` : `<path ${look} d="M-.9 -.9H.9V.9H-.9Z"/>`;
   }
 
   function draw() {
-    const [angle, cut] = [turn.valueAsNumber, slide.valueAsNumber];
+    const [angle, threshold] = [turn.valueAsNumber, slide.valueAsNumber];
     const [cos, sin] = [Math.cos, Math.sin].map((f) => f((angle * Math.PI) / 180));
-    const isSelected = (person) => cos * person.x1 + sin * person.x2 - cut > 1e-9;
-    const region = `<rect transform="rotate(${angle})" x="${cut}" y="-20" width="40" height="40"
+    const isSelected = (applicant) => cos * applicant.x1 + sin * applicant.x2 - threshold > 1e-9;
+    const region = `<rect transform="rotate(${angle})" x="${threshold}" y="-20" width="40" height="40"
       fill="#E3F1FA" stroke="#222" stroke-width="0.04"/>`;
-    svg.querySelector("g").innerHTML = region + APPLICANTS.map(mark).join("");
+    svg.querySelector("g").innerHTML = region + APPLICANTS.map(point).join("");
 
     const values = VIEWS.flatMap((weightOf) => figures(weightOf, isSelected));
     root.querySelectorAll("td").forEach((cell, i) => {
       cell.textContent = Number.isNaN(values[i]) ? "–" : values[i].toFixed(2);
+      cell.classList.toggle("met", GOALS[i]?.(values[i]) ?? false);
     });
+    const [trueRate, trueGap] = values.slice(-2).map((value) => value.toFixed(2));
+    root.querySelector("[role=status]").textContent = GOALS.every((goal, i) => goal(values[i]))
+      ? `You found one. In truth, its rate is ${trueRate} and its gap is ${trueGap}.`
+      : "";
     const second = `${sin < 0 ? "−" : "+"} ${Math.abs(sin).toFixed(2)} x2`;
     root.querySelector("output").textContent =
-      `Select if ${cos.toFixed(2)} x1 ${second} > ${cut.toFixed(1)}`;
+      `Select if ${cos.toFixed(2)} x1 ${second} > ${threshold.toFixed(1)}`;
   }
 
   root.addEventListener("input", draw);
@@ -49,6 +58,8 @@
     [turn.value, slide.value] = MISLEADING_RULE;
     draw();
   });
+  // After Back, the browser restores the sliders later than this script runs.
+  window.addEventListener("pageshow", () => setTimeout(draw));
   root.hidden = false;
   draw();
 })();

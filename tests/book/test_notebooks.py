@@ -196,6 +196,30 @@ def test_the_prose_has_no_markup_that_jupyter_would_show_raw(name):
         assert "**Exercise" in prose
 
 
+@pytest.mark.parametrize("name", sorted(REPLICATION | {"baselines", "ledger"}))
+def test_a_chapters_opening_says_whose_run_it_is_and_its_figures_are_in_the_outputs(name):
+    path = ROOT / "notebooks" / f"{name}.ipynb"
+    opening = read(path).cells[0].source
+    assert "In the default run" in opening
+    # A figure's text form is left out, since a reader never sees it.
+    seen = shown(path, "text/html")
+    figures = re.findall(r"\d+\.\d+%?|\d+%", opening)
+    assert [each for each in figures if not re.search(rf"\b{re.escape(each)}(?!\d)", seen)] == []
+
+
+def test_jupyterlab_can_follow_the_links_in_outputs_and_meets_no_sphinx_directive():
+    outputs = "".join(shown(path, "text/html") for path in (ROOT / "notebooks").glob("*.ipynb"))
+    targets = re.findall(r'href="([^"#]+)', outputs)
+    assert len(targets) > 20 and all((ROOT / "notebooks" / each).exists() for each in targets)
+    for path in (ROOT / "book").glob("*.md"):
+        in_view = re.sub(r"(?s)<!--.*?-->", "", path.read_text("utf-8"))
+        assert set(re.findall(r"^(?:```|:::)\{(\S+)\}", in_view, re.M)) <= {
+            "table",
+            "figure",
+            "admonition",
+        }
+
+
 def test_a_link_to_an_equation_shows_its_number():
     labels = re.findall(r"^\$\$ \((.+)\)$", (ROOT / "book/model.md").read_text("utf-8"), re.M)
     pages = [path.read_text("utf-8") for path in (ROOT / "book").glob("*.md")]

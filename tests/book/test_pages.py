@@ -7,7 +7,7 @@ from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from threading import Thread
-from urllib.parse import urlsplit
+from urllib.parse import urlencode, urlsplit
 from urllib.request import url2pathname
 
 import pytest
@@ -15,6 +15,7 @@ import yaml
 from playwright.sync_api import expect
 from support import ROOT
 
+from funnelbench.book import ledger
 from funnelbench.book.checkout import chapters
 from funnelbench.book.figures import explorer
 from scripts.notebooks import render, stage
@@ -213,6 +214,54 @@ def test_the_explorer_shows_a_rule_that_misleads_and_has_a_still_for_print(page,
 
 
 @at_both_widths
+def test_the_explorer_says_when_its_challenge_is_met_and_survives_going_back(page, address):
+    page.goto(f"{address}/book/model.html")
+    status, rule = page.locator(".explorer [role=status]"), page.locator(".explorer output")
+    expect(status).to_be_empty()
+    page.get_by_label("Turn").fill("20")
+    page.get_by_label("Slide").fill("3.2")
+    expect(page.locator(".explorer td.met")).to_have_count(3)
+    expect(status).to_contain_text("You found one")
+    moved = rule.inner_text()
+    page.goto(f"{address}/book/index.html")
+    page.go_back()
+    expect(page.get_by_label("Turn")).to_have_value("20")
+    expect(rule).to_have_text(moved)
+
+
+@pytest.mark.parametrize("page", [DESK], ids=["desk"], indirect=True)
+def test_a_chapter_of_the_replication_shows_its_result_within_two_screens(page, address):
+    for name in {
+        *ledger.collect(ROOT / "notebooks").claims.chapter,
+        "baselines",
+        "ledger",
+        "solvers",
+    }:
+        page.goto(f"{address}/notebooks/{name}.html")
+        top = shown(page, ".cell_output :is(img, table)").first.bounding_box()["y"]
+        code = [each.bounding_box()["y"] for each in shown(page, ".cell_input pre").all()]
+        assert top < min([2 * DESK["height"], *code]), name
+
+
+@pytest.mark.parametrize("page", [DESK], ids=["desk"], indirect=True)
+def test_links_lead_to_the_equation_and_to_a_claims_working(page, address):
+    page.goto(f"{address}/notebooks/from_scratch.html")
+    page.get_by_role("link", name="(1.14)").click()
+    expect(page.locator("#equation-conic")).to_be_in_viewport()
+    page.goto(f"{address}/notebooks/ledger.html")
+    page.get_by_role("link", name="38% reduction").click()
+    expect(page.get_by_text("Our reduction in the gap is")).to_be_in_viewport()
+
+
+@pytest.mark.parametrize("page", [DESK], ids=["desk"], indirect=True)
+def test_the_search_puts_first_the_chapter_that_answers(page, address):
+    answers = dict.fromkeys(["38%", "11.6%", "Figure 3"], "pareto_frontier")
+    for query, name in (answers | {"Table 1": "ipw_vs_no_ipw", "Table 2": "real_data"}).items():
+        page.goto(f"{address}/search.html?{urlencode({'q': query})}")
+        expect(page.locator("#search-results a").first).to_have_attribute("href", re.compile(name))
+
+
+@at_both_widths
 def test_the_menu_opens_and_leads_to_a_chapter(page):
     button = shown(page, ".primary-toggle")
     # A wide window scrolls the menu to the open chapter, and a phone's starts at the top.
@@ -259,6 +308,7 @@ def test_the_contents_list_is_whole_and_leads_to_a_section(page):
         expect(link).to_be_in_viewport(ratio=0.99)
     links.last.click()
     expect(sections.last).to_be_in_viewport()
+    expect(page.locator("dialog[open]")).to_have_count(0)
 
 
 @pytest.mark.parametrize("page", [DESK | {"height": 150}], ids=["low"], indirect=True)

@@ -1,4 +1,8 @@
-"""The toolkit's sample data, the studies of its own chapters, and some released paths."""
+"""The toolkit's sample data, and the experiments of its own chapters.
+
+`synthetic`, `datasets`, `hiring`, `solving`, `replication.fitting.solve` and `data/hiring.*` were
+released, and keep working.
+"""
 
 from pathlib import Path
 

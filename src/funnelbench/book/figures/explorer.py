@@ -15,7 +15,7 @@ from ...funnels import MAX_RATES, MIN_RATE, censor, problem_of
 from ...synthetic import Synthetic
 
 _SIZE = 200
-_ANGLES, _CUTS = range(-180, 181, 5), np.arange(-40, 41) / 10  # the sliders' stops
+_ANGLES, _THRESHOLDS = range(-30, 91, 5), np.arange(10, 41) / 10  # the sliders' stops
 
 
 @cache
@@ -43,10 +43,10 @@ def _weights() -> pd.Series:
     return pd.Series(_SIZE * program.weight[-1], program.order).round(4)
 
 
-def _selected(angle: float, cut: float) -> np.ndarray:
+def _selected(angle: float, threshold: float) -> np.ndarray:
     applicants, turn = _applicants(), np.radians(angle)
     scores = np.cos(turn) * applicants.x1.to_numpy() + np.sin(turn) * applicants.x2.to_numpy()
-    return scores - cut > 1e-9  # a sine's last bit must not decide someone who is on the line
+    return scores - threshold > 1e-9  # a sine's last bit must not decide someone who is on the line
 
 
 def _figures(program: Program, everyone_selected: np.ndarray) -> tuple[float, float, float]:
@@ -55,9 +55,11 @@ def _figures(program: Program, everyone_selected: np.ndarray) -> tuple[float, fl
     return precision, program.rate(-1, selected), np.ptp(program.shares(-1, selected))
 
 
-def figures(angle: float, cut: float) -> pd.DataFrame:
+def figures(angle: float, threshold: float) -> pd.DataFrame:
     """The precision, the rate and the gap of one rule, in each of the three views."""
-    rows = {name: _figures(program, _selected(angle, cut)) for name, program in _views().items()}
+    rows = {
+        name: _figures(program, _selected(angle, threshold)) for name, program in _views().items()
+    }
     return pd.DataFrame(rows, index=["precision", "rate", "gap"]).T
 
 
@@ -65,11 +67,11 @@ def figures(angle: float, cut: float) -> pd.DataFrame:
 def misleading_rule() -> tuple[float, float]:
     """Of the rules that look perfect among the completers, the one with the largest true gap."""
     true_gaps, completers, everyone = {}, _views()["Among completers"], _views()["In truth"]
-    for angle, cut in product(_ANGLES, _CUTS.tolist()):
-        selected = _selected(angle, cut)
+    for angle, threshold in product(_ANGLES, _THRESHOLDS.tolist()):
+        selected = _selected(angle, threshold)
         precision, rate, gap = _figures(completers, selected)
         if precision == 1 and MIN_RATE <= rate <= MAX_RATES[-1] and gap <= 0.05:
-            true_gaps[angle, cut] = _figures(everyone, selected)[-1]
+            true_gaps[angle, threshold] = _figures(everyone, selected)[-1]
     return max(true_gaps, key=true_gaps.__getitem__)
 
 
@@ -86,23 +88,24 @@ def script() -> str:
 
 @styled
 def still() -> Figure:
-    angle, cut = misleading_rule()
+    angle, threshold = misleading_rule()
     figure, ax = stacked(1, 5.4)
     applicants, turn = _applicants(), np.radians(angle)
     ax.plot(
         "x1", "x2", ".", color=LIGHT, data=applicants[applicants.s2 == 0], label="outcome unknown"
     )
-    for y, colour, marker, label in (1, BLUE, "o", "qualified"), (0, ORANGE, "X", "not qualified"):
+    for y, colour, marker, label in (1, BLUE, "o", "qualified"), (0, ORANGE, "s", "not qualified"):
         rows = applicants[(applicants.s2 == 1) & (applicants.y == y)]
         area = 12 * _weights()[rows.index]
-        ax.scatter(rows.x1, rows.x2, area, colour, marker=marker, linewidths=0, label=label)
+        fill = [colour if a else "none" for a in rows.a]
+        ax.scatter(rows.x1, rows.x2, area, fill, marker=marker, edgecolors=colour, label=label)
     x1, x2 = np.meshgrid([-7, 7], [-7, 7])
-    scores = np.cos(turn) * x1 + np.sin(turn) * x2 - cut
+    scores = np.cos(turn) * x1 + np.sin(turn) * x2 - threshold
     ax.contourf(x1, x2, scores, [0, np.inf], colors=["#E3F1FA"], zorder=0)
     ax.contour(x1, x2, scores, [0], colors=INK, linewidths=1)
     lines = [
         f"{name}: precision {row.precision:.2f}, rate {row.rate:.2f}, gap {row.gap:.2f}"
-        for name, row in figures(angle, cut).iterrows()
+        for name, row in figures(angle, threshold).iterrows()
     ]
     ax.set_title("\n".join(lines), size=9.5)
     ax.set(xlabel="First mark, x1", ylabel="Second mark, x2")
