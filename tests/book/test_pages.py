@@ -250,7 +250,9 @@ def test_links_lead_to_the_equation_and_to_a_claims_working(page, address):
     expect(page.locator("#equation-conic")).to_be_in_viewport()
     page.goto(f"{address}/notebooks/ledger.html")
     page.get_by_role("link", name="38% reduction").click()
-    expect(page.get_by_text("Our reduction in the gap is")).to_be_in_viewport()
+    expect(
+        shown(page, ".result").filter(has_text="Our reduction in the gap is")
+    ).to_be_in_viewport()
 
 
 @pytest.mark.parametrize("page", [DESK], ids=["desk"], indirect=True)

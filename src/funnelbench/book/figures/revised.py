@@ -75,13 +75,14 @@ def violations_by_size(rows: pd.DataFrame) -> Figure:
 def precision_against_gap(rows: pd.DataFrame, tolerance: float) -> Figure:
     """Draw a panel for each funnel, with a point for each method and its standard errors."""
     funnels = rows.groupby("funnel", sort=False)
-    figure, axes = stacked(len(funnels), 1.1 + 1.6 * len(funnels), sharex=True, squeeze=False)
+    height = 1.1 + 1.6 * len(funnels)
+    figure, axes = stacked(len(funnels), height, sharex=True, sharey=True, squeeze=False)
     for ax, (name, means) in zip(axes[:, 0], funnels, strict=True):
         for row in means.itertuples():
             look = _look(row.method) | {"linestyle": "none", "markersize": 7}
             ax.errorbar(row.gap, row.precision, row.precision_se, row.gap_se, **look)
         ax.axvline(tolerance, color=GREY, linestyle="--", linewidth=1, label="the tolerance")
-        ax.set(title=name, ylabel="Precision", ymargin=0.15)
+        ax.set(title=name, ylabel="Precision", ymargin=0.1)
     axes[-1, 0].set(xlabel="Equal-opportunity gap on new applicants", xlim=(0, None))
     return legend_below(figure, 3)
 
