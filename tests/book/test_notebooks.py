@@ -25,7 +25,7 @@ SMALLER = {
         {"min_rate_2": 0.45, "max_rate_2": 0.6, "time_limit": 300},
         "From scratch: 0.",
     ),
-    "selection_bias": ({"applicants": 3000, "trials": 1, "seed": 1}, "on 3,000 applicants"),
+    "selection_bias": ({"applicants": 3000, "trials": 1, "seed": 1}, "of 3,000 applicants"),
     "conic_program": ({"n": 50, "tolerance": 0.5, "check_logs": 1, "seed": 1}, "99 variables"),
     "ipw_vs_no_ipw": (
         FEW

@@ -86,5 +86,7 @@ def test_an_explanation_names_the_fewest_departures_or_says_that_none_fits():
     near, nearer, far = (Result.normal(mean, 0.001, 0.01) for mean in (0.51, 0.5, 0.9))
     one = OURS._replace(pool="all applicants")
     results = {OURS: far, one._replace(average="signed gaps"): nearer, one: near}
-    assert explain(results, 0.5).endswith("(all applicants), the range is 0.484 to 0.536.")
+    assert explain(results, 0.5) == (
+        "If empty places are filled from all applicants, the range is 0.484 to 0.536."
+    )
     assert explain(results, 0.2) == "None of 3 interpretations fits. The nearest gives 0.500."
