@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from funnelbench._messages import check_choice, check_number, printable, quoted, suggestion
+from funnelbench._messages import check_choice, check_number, quoted, suggestion
 
 from .errors import MAX_STAGES, warn
 from .settings import (
@@ -77,6 +77,7 @@ class Stage:
         tolerance: Applies the funnel's fairness notion to this stage too.
         pass_value: The word in `passed` that means a pass, unless it is yes, true or 1. With a
             list of words, any other means a rejection.
+        name: What reports call the decision that is made here, such as ``"Phone screen"``.
 
     Example:
         >>> Stage(features=["test_score"], passed="invited", max_rate=0.5).features
@@ -90,6 +91,7 @@ class Stage:
     propensity: str | None = None
     tolerance: float | None = None
     pass_value: Words | None = None
+    name: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "features", as_names("features", self.features))
@@ -97,6 +99,8 @@ class Stage:
         check_name("passed", self.passed)
         if self.propensity is not None:
             check_name("propensity", self.propensity)
+        if self.name is not None and not (isinstance(self.name, str) and self.name.strip()):
+            raise ValueError(f'The "name" of a stage must be some text, not {quoted(self.name)}.')
         if self.tolerance is not None:
             check_number("tolerance", self.tolerance, 0, 1)
         check_number("max_rate", self.max_rate, 0, 1)
@@ -457,12 +461,3 @@ def _check_keys(table: Mapping[str, Any], kind: type, where: str) -> None:
     hint = " It must come before any heading, such as [recode]." if kind is Funnel else ""
     if (required := "passed" if kind is Stage else "group") not in table:
         raise ValueError(f'The key "{required}" is missing {where}.{hint}')
-
-
-def stage_names(funnel: Funnel) -> list[str]:
-    """Each stage's column, or where stages share one, the first value that passes it."""
-    columns = [stage.passed for stage in funnel.stages]
-    return [
-        printable(name if columns.count(name) == 1 else str(as_words(stage.pass_value)[0]))
-        for name, stage in zip(columns, funnel.stages, strict=True)
-    ]

@@ -116,10 +116,11 @@ def _distinguishing_columns(log: Log, t: int, who: np.ndarray, among: np.ndarray
 def describe(log: Log, weights: Weights, violation: Violation) -> str:
     reach = weights.reach[violation.stage] * log.counts
     share = reach[violation.who].sum() / reach.sum()
-    stage = quoted(log.funnel.stages[violation.stage].passed)
+    stage = log.funnel.stages[violation.stage]
+    name = quoted(stage.name or stage.passed)
     unseen = "how they would turn out" if log.funnel.outcome else "what later stages would show"
     return (
-        f"Stage {violation.stage + 1} ({stage}) passed nobody {violation.words}, "
+        f"Stage {violation.stage + 1} ({name}) passed nobody {violation.words}, "
         f"{max(share, 0.001):.{int(share < 0.01)}%} of applicants. Positivity fails for them: "
         f"the log cannot say {unseen}, so intervals allow for anything, and estimates extrapolate."
     )

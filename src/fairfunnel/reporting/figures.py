@@ -26,9 +26,10 @@ from funnelbench._style import (
 from ..audits.analysis import FrontierPoint
 from ..audits.comparisons import FOUR_FIFTHS
 from ..audits.weight_checks import WeightChecks
-from ..funnel import Funnel, stage_names
+from ..funnel import Funnel
 from ..policies.rules import MISSING
 from .formats import rate_text
+from .stages import stage_labels
 
 _MOST_FEATURES, _MOST_GROUPS = 8, 10
 
@@ -80,8 +81,8 @@ def overall_figure(table: pd.DataFrame, funnel: Funnel) -> Figure:
 @styled
 def stages_figure(table: pd.DataFrame, funnel: Funnel, attribute: str) -> Figure:
     """One group column's rates at each stage."""
-    rows, names = table[table.attribute == attribute], enumerate(stage_names(funnel), 1)
-    return _rate_bars({f"Stage {t}: {name}": rows[rows.stage == str(t)] for t, name in names})
+    rows, labels = table[table.attribute == attribute], stage_labels(funnel)
+    return _rate_bars({label: rows[rows.stage == stage] for stage, label in labels.items()})
 
 
 def _rate_bars(parts: Mapping[str, pd.DataFrame]) -> Figure:

@@ -6,9 +6,9 @@ from typing import Any
 from funnelbench._messages import counted, quoted
 
 from ..audits.gaps import Gap
-from ..funnel import Funnel, stage_names
-from ..tables.matching import fold, is_a_no
+from ..funnel import Funnel
 from .formats import p_text, people_text, rate_text, ratio_text, span_text
+from .stages import stage_words
 
 MOST_GAPS = 10  # with a sentence of their own, in all applicants and again within the levels
 
@@ -72,15 +72,7 @@ def _claim(gap: Gap, funnel: Funnel) -> str:
 
 
 def verb(funnel: Funnel, stage: str) -> str:
-    """Where a pass is a "no", as to a search or an arrest, "selected" would read backward."""
-    t = -1 if stage == "overall" else int(stage) - 1
-    column, value = funnel.stages[t].passed, funnel.stages[t].pass_value
-    if is_a_no(value) or fold(value).startswith(("no ", "not ")):
-        ending = " in the end" if stage == "overall" and len(funnel.stages) > 1 else ""
-        return f"has {quoted(value)} in {quoted(column)}{ending}"
-    if stage == "overall":
-        return "is selected"
-    return f"passes stage {stage} ({quoted(stage_names(funnel)[t])})"
+    return stage_words(funnel)[stage].verb
 
 
 def place(stage: str) -> str:

@@ -7,9 +7,10 @@ import pandas as pd
 from funnelbench._messages import listed, quoted
 
 from ..estimation.sensitivity import Sensitivity
-from ..funnel import Funnel, stage_names
+from ..funnel import Funnel
 from ..settings import as_words
 from .formats import rate_text, span_text
+from .stages import stage_words
 
 
 def tipping_point(sensitivity: Sensitivity) -> str:
@@ -35,9 +36,9 @@ def tipping_point(sensitivity: Sensitivity) -> str:
 def limits(table: pd.DataFrame, funnel: Funnel) -> list[str]:
     """From an audit, a sentence for each limit."""
     names = {"unfairness": "unfairness"}
-    for t, name in enumerate(stage_names(funnel), 1):
-        names[f"rate_{t}"] = f"the rate at stage {t} ({quoted(name)})"
-        names[f"unfairness_{t}"] = f"unfairness at stage {t} ({quoted(name)})"
+    for t, words in stage_words(funnel).items():
+        names[f"rate_{t}"] = f"the rate {words.place}"
+        names[f"unfairness_{t}"] = f"unfairness {words.place}"
     sentences, earlier = [], table.attrs["earlier_stages"]
     for figure, (least, most) in funnel.limits.items():
         estimate, low, high = earlier[figure] if figure in earlier else table.loc[figure]

@@ -11,8 +11,9 @@ from ..audits.analysis import FrontierPoint
 from ..audits.comparisons import FOUR_FIFTHS, SIGNIFICANT
 from ..audits.impact import Impact, distinct
 from ..audits.weight_checks import WeightChecks
-from ..funnel import Funnel, stage_names
+from ..funnel import Funnel
 from .formats import p_text, people_text, rate_text, ratio_text, span_text
+from .stages import stage_labels, stage_words
 
 _MOST_LEVELS = 8  # of `by` that get tables of their own
 
@@ -25,9 +26,8 @@ def _interval(estimate: float, low: float, high: float, *, digits: int = 3) -> s
 
 def side_by_side(tables: Mapping[str, pd.DataFrame], funnel: Funnel) -> pd.DataFrame:
     """Several audits as a person reads them, with the funnel's limits."""
-    figures = {
-        "Figure": ["Precision", "Unfairness", *(f"Rate: {name}" for name in stage_names(funnel))]
-    }
+    rates = [f"Rate, s{label[1:]}" for label in stage_labels(funnel).values()]
+    figures = {"Figure": ["Precision", "Unfairness", *rates]}
     figures["Limit"] = [
         "",
         f"at most {funnel.tolerances[-1]:g}" if funnel.tolerances[-1] < 1 else "",
@@ -63,7 +63,7 @@ def weights_table(checks: WeightChecks) -> pd.DataFrame:
 
 def impact_summaries(impact: Impact, funnel: Funnel) -> Iterator[tuple[str, pd.DataFrame]]:
     """A title and a table for each attribute: in all, pooled across any levels, and in each."""
-    stages = {str(t): f"{t}: {name}" for t, name in enumerate(stage_names(funnel), 1)}
+    stages = {stage: words.label for stage, words in stage_words(funnel).items()}
     for attribute, rows in distinct(impact.table).groupby("attribute", sort=False):
         yield f"By {quoted(attribute)}", _shown(rows, _impact_row, stages)
     if impact.by is None:
@@ -102,7 +102,7 @@ def _shown(
     """In the order of the stages, and without empty columns."""
     rows = rows.sort_values("stage", key=lambda stage: stage.str.zfill(2), kind="stable")
     shown = pd.DataFrame(
-        {"Stage": stages.get(row.stage, row.stage), "Group": printable(row.group), **cells(row)}
+        {"Stage": stages[row.stage], "Group": printable(row.group), **cells(row)}
         for row in rows.itertuples()
     )
     return shown.loc[:, (shown != "").any()]
