@@ -123,8 +123,8 @@ class Estimator:
         population = self.population
         passes, base = chosen.passes[t], 1.0 if among is None else chosen.passes[among]
         if not (chosen.policies or self.notion.outcomes):
-            passed, decided = self.log.passed_and_decided(t, among)
-            passes, base = passed[population.applicant], decided[population.applicant]
+            passes = (self.log.depth > t % self.log.stages)[population.applicant]
+            base = self.log.rate_base(self.subgroups.member, t, among)[population.applicant]
         selected = self._strata(chosen.weight * passes, chosen.residual_weight * passes)
         totals = self._strata(population.weight * base, population.residual_weight * base)
         robust = [

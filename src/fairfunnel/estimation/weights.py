@@ -76,7 +76,7 @@ def _for_undecided(log: Log) -> np.ndarray:
     chances = np.ones((log.stages, len(log.depth)))
     for t in range(log.stages):
         rows = log.depth >= t
-        decided = log.passed_and_decided(t)[1][rows]
+        decided = log.decided_at(t)[rows]
         chances[t, rows] = _fit(log, t, rows, decided, "logistic", as_published=False)[0]
     return np.minimum(1 / chances.cumprod(axis=0), log.size**0.5)
 

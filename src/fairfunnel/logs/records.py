@@ -70,14 +70,27 @@ class Records:
     def labelled(self) -> np.ndarray:
         return ~np.isnan(self.outcome)
 
-    def passed_and_decided(self, t: int, among: int | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """Who passed stage t, and whose result by then is decided.
+    def decided_at(self, t: int) -> np.ndarray:
+        """Who reached stage t, and was passed or rejected there."""
+        return (self.depth > t) | (self.depth == t) & ~self.undecided
 
-        With `among`, the second counts only those who passed that earlier stage.
+    def rate_base(self, cells: np.ndarray, t: int, among: int | None = None) -> np.ndarray:
+        """What each applicant adds to the denominator of their cell's rate of passing stage t.
+
+        It is a rate among those who passed stage `among`, or else among all. Later stages have
+        decided on only a share of those who reached them, and the base shrinks by that share. The
+        rate is then the product of the stages' rates, and its base is Peto's effective size.
         """
-        t %= self.stages
-        decided = ~(self.undecided & (self.depth <= t))
-        return self.depth > t, decided & (self.depth > (-1 if among is None else among))
+        first = 0 if among is None else among + 1
+        base = self.decided_at(first) * 1.0
+        for later in range(first + 1, t % self.stages + 1) if self.undecided.any() else ():
+            share = np.ones(len(base))
+            for member in (self.group.codes + 1, cells + 1):  # the group's, if the cell has none
+                reached = np.bincount(member, self.counts * (self.depth >= later))[member]
+                decided = np.bincount(member, self.counts * self.decided_at(later))[member]
+                np.divide(decided, reached, out=share, where=reached > 0)
+            base *= share
+        return base
 
     def take(self, entries: np.ndarray, counts: np.ndarray | None = None) -> "Records":
         """These entries, in this order. Each stands for one applicant, or for its `counts`."""
