@@ -1,5 +1,6 @@
 """Two groups' rates compared: the impact ratio, Fisher's test, and both across several levels."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -20,27 +21,35 @@ class Rates(NamedTuple):
 
     reached: np.ndarray  # whole numbers if they are counted, and floats if they are estimated
     passed: np.ndarray
+    effective_size: np.ndarray  # the rate's denominator, which is `reached` unless some wait
     floor: np.ndarray  # the limits of the rate
     ceiling: np.ndarray
 
 
 class Pooled(NamedTuple):
-    ratio: float
-    low: float
-    high: float
-    p_value: float
+    """Over the levels that two groups share. The rates give each level the same weight in both."""
+
+    ratio: float = np.nan
+    low: float = np.nan
+    high: float = np.nan
+    p_value: float = np.nan
+    rate: float = np.nan
+    rate_against: float = np.nan
+    effective_size: float = 0.0
+    effective_size_against: float = 0.0
 
 
 def against_reference(
     rates: Rates, applicants: np.ndarray, declared: int | None
 ) -> dict[str, np.ndarray]:
     """The impact table's figures, each level by group. A group's code is -1 where there is none."""
-    reached, passed, floor, ceiling = rates
-    rate = passed / np.where(reached > 0, reached, np.nan)
-    known = (reached > 0) & (np.arange(rate.shape[1]) < rate.shape[1] - 1)
+    reached, passed, size, floor, ceiling = rates
+    rate = passed / np.where(size > 0, size, np.nan)
+    known = (size > 0) & (np.arange(rate.shape[1]) < rate.shape[1] - 1)
     large = known & (rate > 0) & (applicants >= _SMALL * applicants.sum(axis=1, keepdims=True))
     eligible = np.where(large.any(axis=1, keepdims=True), large, known & (rate > 0))
-    highest = np.where(eligible.any(axis=1), np.where(eligible, rate, -1).argmax(axis=1), -1)
+    by_rate_and_size = np.lexsort((-size, -np.where(eligible, rate, -1)))
+    highest = np.where(eligible.any(axis=1), by_rate_and_size[:, 0], -1)
     reference = highest if declared is None else np.where(known[:, declared], declared, -1)
 
     def of_reference(figure: np.ndarray) -> np.ndarray:
@@ -49,21 +58,14 @@ def against_reference(
     compared = known & (reference >= 0)[:, None]
     is_reference = compared & (np.arange(rate.shape[1]) == reference[:, None])
     base = of_reference(rate)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        inverse = lowest_ratio(base, of_reference(floor), rate, ceiling)
-        ratios = {
-            "ratio": rate / base,
-            "low": lowest_ratio(rate, floor, base, of_reference(ceiling)),
-            "high": 1 / np.maximum(inverse, 1e-9),
-        }
+    ratios = ratio_with_limits([rate, floor, ceiling], [*map(of_reference, (rate, floor, ceiling))])
     p_values = np.full(rate.shape, np.nan)
     if reached.dtype.kind == "i":
         for level, group in np.argwhere(compared & ~is_reference):
             both = [group, reference[level]]
-            p_values[level, group] = _fisher(*passed[level, both], *reached[level, both])
+            p_values[level, group] = fisher(*passed[level, both], *size[level, both])
     return {
-        "reached": reached,
-        "passed": passed,
+        **rates._asdict(),
         "rate": rate,
         **{
             name: np.where(is_reference, 1, np.where(compared & (base > 0), figure, np.nan))
@@ -76,14 +78,22 @@ def against_reference(
     }
 
 
-def p_value(one: Any, other: Any) -> float:
-    """Fisher's exact test, two-sided, for two rows with `passed` and `reached`."""
-    return _fisher(one.passed, other.passed, one.reached, other.reached)
+def ratio_with_limits(one: Sequence[Any], other: Sequence[Any]) -> dict[str, np.ndarray]:
+    """Each of the two is a rate, its lower limit and its upper limit."""
+    (rate, floor, ceiling), (base, base_floor, base_ceiling) = one, other
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return {
+            "ratio": rate / base,
+            "low": lowest_ratio(rate, floor, base, base_ceiling),
+            "high": 1 / np.maximum(lowest_ratio(base, base_floor, rate, ceiling), 1e-9),
+        }
 
 
 @lru_cache(maxsize=10_000)  # small levels often have the same counts
-def _fisher(passed: int, other_passed: int, reached: int, other_reached: int) -> float:
-    cells = np.array([[passed, reached - passed], [other_passed, other_reached - other_passed]])
+def fisher(passed: int, other_passed: int, size: float, other_size: float) -> float:
+    """Fisher's exact test, two-sided."""
+    cells = np.array([[passed, size - passed], [other_passed, other_size - other_passed]])
+    cells = cells.round().astype(np.int64)
     if not cells.sum(axis=0).all():
         return 1.0
     if cells.sum() <= _MOST_EXACT:
@@ -94,23 +104,31 @@ def _fisher(passed: int, other_passed: int, reached: int, other_reached: int) ->
     return float(chi2_contingency(cells * 1.0).pvalue)
 
 
-def mantel_haenszel(passed: np.ndarray, reached: np.ndarray, tail: float) -> Pooled:
+def mantel_haenszel(passed: np.ndarray, size: np.ndarray, tail: float) -> Pooled:
     """A group's rate over another's, pooled across levels. Each array is level by those two groups.
 
     The interval is Greenland and Robins's (1985). The test is Cochran, Mantel and Haenszel's, with
-    no continuity correction.
+    no continuity correction. Without a level that has both results, there is nothing to compare.
     """
-    shared = (reached > 0).all(axis=1)
-    (a, c), (m, n) = passed[shared].T * 1.0, reached[shared].T * 1.0
+    shared = (size > 0).all(axis=1)
+    (a, c), (m, n) = passed[shared].T * 1.0, size[shared].T * 1.0
     total, passes = m + n, a + c
-    above, below = (a * n / total).sum(), (c * m / total).sum()
-    ratio = above / below if below else np.nan
-    if reached.dtype.kind != "i" or not shared.any():
-        return Pooled(ratio, np.nan, np.nan, np.nan)
-    variance = (m * n * passes * (total - passes) / (total**2 * (total - 1))).sum()
-    test = chdtrc(1, (a - m * passes / total).sum() ** 2 / variance) if variance else 1.0
+    if not ((passes > 0) & (passes < total)).any():
+        return Pooled()
+    above, below, weight = (a * n / total).sum(), (c * m / total).sum(), (m * n / total).sum()
+    pooled = Pooled(
+        ratio=above / below if below else np.nan,
+        rate=above / weight,
+        rate_against=below / weight,
+        effective_size=m.sum(),
+        effective_size_against=n.sum(),
+    )
+    if passed.dtype.kind != "i":
+        return pooled
+    variance = (m * n * passes * (total - passes) / (total**2 * np.maximum(total - 1, 1))).sum()
+    pooled = pooled._replace(p_value=chdtrc(1, (a - m * passes / total).sum() ** 2 / variance))
     if not (above and below):
-        return Pooled(ratio, np.nan, np.nan, test)
+        return pooled
     log_variance = ((m * n * passes - a * c * total) / total**2).sum() / (above * below)
     spread = np.exp(-ndtri(tail) * np.sqrt(log_variance))
-    return Pooled(ratio, ratio / spread, ratio * spread, test)
+    return pooled._replace(low=pooled.ratio / spread, high=pooled.ratio * spread)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ _MOST_LEVELS = 5_000  # of `by`
 _QUALIFIED = ["qualified_rate", "qualified_low", "qualified_high"]
 _COLUMNS = ["attribute", "group", "stage", "reached", "passed", "rate", "ratio", "low", "high"]
 _COLUMNS += ["p_value", *_QUALIFIED, "p_adjusted", "shortfall", "reference_group", "highest_group"]
+_INTERNAL = ["effective_size", "floor", "ceiling"]
 
 
 class Estimates(NamedTuple):
@@ -43,8 +45,7 @@ class Impact:
     by: str | None
     by_level: pd.DataFrame  # without `by`, the same as `table`
     columns: tuple[str, ...]  # the group columns. Any other attribute is their intersection.
-    declared: frozenset[str]  # the attributes whose reference the user named
-    components: dict[str, dict[str, str]]  # for each intersection, its group in each column
+    declared: dict[str, str]  # the reference of each attribute for which the user named one
     tail: float  # of the intervals
 
     @property
@@ -55,46 +56,50 @@ class Impact:
     def exported(self) -> pd.DataFrame:
         """The table that the user gets."""
         if self.by is None:
-            return self.table.drop(columns="level")
+            return self.table[_COLUMNS]
         name = f"by_{self.by}" if self.by in _COLUMNS else self.by
-        return self.by_level.rename(columns={"level": name})
+        return self.by_level.drop(columns=_INTERNAL).rename(columns={"level": name})
 
-    def pool(self, attribute: str, stage: str, group: str, other: str) -> Pooled:
-        rows = self.by_level
-        rows = rows[(rows.attribute == attribute) & (rows.stage == stage)]
-        one, two = (rows[rows.group == name].set_index("level") for name in (group, other))
-        one, two = one.align(two, join="inner", axis=0)
-        passed, reached = (np.column_stack([one[n], two[n]]) for n in ("passed", "reached"))
-        return mantel_haenszel(passed, reached, self.tail)
+    @cached_property
+    def pooled_pairs(self) -> pd.DataFrame:
+        """At each stage, every group against every other, across the levels."""
+        rows, found = self.by_level[self.by_level.group != MISSING], []
+        for (attribute, stage), own in rows.groupby(["attribute", "stage"], sort=False):
+            cells = own.set_index(["level", "group"])
+            passed, size = (cells[n].unstack(fill_value=0) for n in ("passed", "effective_size"))
+            groups, passed, size = passed.columns, passed.to_numpy(), size.to_numpy()
+            for pair in map(list, permutations(range(len(groups)), 2)):
+                pooled = mantel_haenszel(passed[:, pair], size[:, pair], self.tail)
+                found.append((attribute, stage, *groups[pair], *pooled))
+        columns = ["attribute", "stage", "group", "against", *Pooled._fields]
+        return pd.DataFrame(found, columns=columns)
 
     @cached_property
     def pooled(self) -> pd.DataFrame:
         """Each group against the reference of the table for all applicants, across the levels."""
-        table = self.table if self.by else self.table.head(0)
-        compared = table[is_compared(table)]
-        keys = compared[["attribute", "stage", "group", "reference_group"]]
-        figures = pd.DataFrame(
-            [self.pool(*key) for key in keys.to_numpy()], keys.index, Pooled._fields, dtype=float
-        )
-        columns = ["attribute", "group", "stage", *Pooled._fields, "reference_group"]
-        return keys.join(figures)[columns].reset_index(drop=True)
+        keys = ["attribute", "group", "stage", "reference_group"]
+        columns = [*keys[:3], "ratio", "low", "high", "p_value", keys[3]]
+        if self.by is None:
+            return pd.DataFrame(columns=columns)
+        pairs = self.pooled_pairs.rename(columns={"against": "reference_group"})
+        return self.table[is_compared(self.table)][keys].merge(pairs, "left")[columns]
 
 
 def measure_impact(
     log: Records, estimates: Estimates | None, by: str | None, confidence: float
 ) -> Impact:
     """Without `estimates`, the table holds only what can be counted."""
-    tail, components = (1 - confidence) / 2, _components(log)
+    tail = (1 - confidence) / 2
     references = declared_references(log.attributes, log.funnel)
-    wanted = {name: log.attributes[name].names[code] for name, code in references.items()}
-    for code, name in enumerate(log.group.names):
-        if components.get(name) == wanted:  # an intersection of declared references is one too
-            references[" & ".join(log.attributes)] = code
+    declared = {name: log.attributes[name].names[code] for name, code in references.items()}
+    if len(references) == len(log.attributes):  # their intersection is a reference too
+        whole = " & ".join(log.attributes)
+        name = " & ".join(declared[column] for column in log.attributes)
+        if name in log.group.names:
+            references[whole], declared[whole] = log.group.names.index(name), name
     table = _table(log, estimates, _levels(log, None), references, tail)
     by_level = table if by is None else _table(log, estimates, _levels(log, by), references, tail)
-    return Impact(
-        table, by, by_level, tuple(log.attributes), frozenset(references), components, tail
-    )
+    return Impact(table, by, by_level, tuple(log.attributes), declared, tail)
 
 
 def distinct(table: pd.DataFrame) -> pd.DataFrame:
@@ -113,23 +118,11 @@ def comparisons(rows: pd.DataFrame, is_declared: bool) -> int:
     Every pair counts unless the reference is declared, since it was picked after seeing the rates.
     """
     rows = distinct(rows)
-    rows = rows[(rows.group != MISSING) & (rows.reached > 0)]
+    rows = rows[(rows.group != MISSING) & rows.rate.notna()]
     if is_declared:
         return int(is_compared(rows).sum())
     groups = rows.groupby(["level", "stage"]).size()
     return int((groups * (groups - 1) // 2).sum())
-
-
-def _components(log: Records) -> dict[str, dict[str, str]]:
-    if len(log.attributes) == 1:
-        return {}
-    examples = pd.Series(log.group.codes).drop_duplicates()
-    return {
-        log.group.names[code]: {
-            name: part.names[part.codes[entry]] for name, part in log.attributes.items()
-        }
-        for entry, code in examples[examples >= 0].items()
-    }
 
 
 def _table(
@@ -144,7 +137,7 @@ def _table(
         rows = _rows(log, estimates, levels, labels, references.get(attribute), tail)
         adjusted = np.minimum(rows.p_value * comparisons(rows, attribute in references), 1)
         tables.append(rows.assign(attribute=attribute, p_adjusted=adjusted))
-    return pd.concat(tables, ignore_index=True).reindex(columns=["level", *_COLUMNS])
+    return pd.concat(tables, ignore_index=True).reindex(columns=["level", *_COLUMNS, *_INTERNAL])
 
 
 def _rows(
@@ -185,8 +178,7 @@ def _levels(log: Records, by: str | None) -> Labels:
         raise ValueError(f'"by" must name a column, not {quoted(by)}.')
     known = log.attributes | ({log.funnel.control: log.control} if log.funnel.control else {})
     if name := find_name(by, known):  # as the funnel reads it, in bands if it has any
-        codes, names = known[name]
-        return Labels(codes % (len(names) + 1), (*names, MISSING))
+        return _with_blanks(*known[name])
     source, dialect = log.source, Dialect.of([], [], log.funnel.missing)
     applicants, column = source.applicants, find_columns(source.table, [by])[by]
     codes, names = levels(
@@ -200,7 +192,13 @@ def _levels(log: Records, by: str | None) -> Labels:
             f"Column {quoted(by)} differs within the earliest stage of {torn:,} applicants, who "
             "count under the value that sorts first."
         )
-    return Labels(np.nan_to_num(first, nan=len(names)).astype(int)[log.entry], (*names, MISSING))
+    return _with_blanks(np.nan_to_num(first, nan=-1).astype(int)[log.entry], names)
+
+
+def _with_blanks(codes: np.ndarray, names: tuple[str, ...]) -> Labels:
+    """Blanks become a level, which cells that say "(missing)" share."""
+    names = names if MISSING in names else (*names, MISSING)
+    return Labels(np.where(codes < 0, names.index(MISSING), codes), names)
 
 
 def _rates(
@@ -216,11 +214,14 @@ def _rates(
 
 
 def _counted(log: Records, cells: Partition, t: int, among: int | None, tail: float) -> Rates:
-    passed, reached = (
-        cells.sums(log.counts * who).astype(np.int64) for who in log.passed_and_decided(t, among)
+    first = 0 if among is None else among + 1
+    has_a_result = log.decided_at(first) & ~(log.undecided & (log.depth <= t))
+    reached, passed = (
+        cells.sums(log.counts * who).astype(np.int64) for who in (has_a_result, log.depth > t)
     )
-    limits = share_limits(passed / np.maximum(reached, 1), reached, tail, exact=True)
-    return Rates(reached, passed, *limits)
+    size = cells.sums(log.counts * log.rate_base(cells.member, t, among)).round(9)
+    limits = share_limits(passed / np.maximum(size, 1e-9), size, tail, exact=True)
+    return Rates(reached, passed, size, *limits)
 
 
 def _estimated(
@@ -239,7 +240,8 @@ def _estimated(
         reached = applied if among is None else passed[among]
         rate = passed[t] / np.maximum(reached, 1e-9)
         _, low, high = _with_limits(estimator, chosen, t, among, tail)
-        stages[name] = Rates(reached, passed[t], np.minimum(low, rate), np.maximum(high, rate))
+        low, high = np.minimum(low, rate), np.maximum(high, rate)
+        stages[name] = Rates(reached, passed[t], reached, low, high)
     return stages
 
 

@@ -58,8 +58,11 @@ def audit(options: Namespace) -> Printout:
 
 def report(options: Namespace) -> Printout:
     from ..audits.analysis import analyse
+    from ..audits.summary import summarise
     from ..logs.reading import load_records
-    from ..reporting.report import report_findings, report_page
+    from ..reporting.findings import findings
+    from ..reporting.policy_findings import of_report
+    from ..reporting.report import report_page
 
     check_output(options.out, [options.log, options.spec])
     check_number("folds", options.folds, 2)
@@ -67,13 +70,14 @@ def report(options: Namespace) -> Printout:
     analysis = analyse(
         load_records(options.log, selector.funnel), selector, options.by, options.folds
     )
-    findings = report_findings(analysis)
-    page = report_page(analysis, findings, options.log.name, warnings_given())
+    summary = summarise(analysis.impact)
+    sentences = findings(summary, analysis.impact, analysis.records.funnel) + of_report(analysis)
+    page = report_page(analysis, summary, sentences[0], options.log.name, warnings_given())
     write_whole(options.out, page.encode(errors="replace"))
     pooled = list(as_json(analysis.impact.pooled).values())
-    figures = {"findings": findings.as_list(), "pooled": pooled}
+    figures = {"findings": sentences, "pooled": pooled}
     saved = f"Saved the report as {quoted(options.out)}."
-    return Printout(figures, f"{paragraphs(findings.as_list())}\n\n{saved}")
+    return Printout(figures, f"{paragraphs(sentences)}\n\n{saved}")
 
 
 def apply(options: Namespace) -> Printout:

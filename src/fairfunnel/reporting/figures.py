@@ -24,12 +24,12 @@ from funnelbench._style import (
 )
 
 from ..audits.analysis import FrontierPoint
-from ..audits.comparisons import FOUR_FIFTHS
+from ..audits.comparisons import SIGNIFICANT
 from ..audits.weight_checks import WeightChecks
 from ..funnel import Funnel
 from ..policies.rules import MISSING
 from .formats import rate_text
-from .stages import stage_labels
+from .stages import stage_labels, stage_words
 
 _MOST_FEATURES, _MOST_GROUPS = 8, 10
 
@@ -72,21 +72,32 @@ def diagnostics_figure(checks: WeightChecks, stages: Sequence[int] = ()) -> Figu
 
 
 @styled
+def comparison_figure(row: Any, funnel: Funnel) -> Figure:
+    """The two rates of a row of the summary, and those of the stage at which it loses most."""
+    rates = {row.stage: [row.rate, row.rate_against]}
+    if pd.notna(row.worst_stage):
+        rates[row.worst_stage] = [row.worst_rate, row.worst_rate_against]
+    bars = pd.DataFrame({"group": [row.group, row.against], "note": "", "is_behind": False})
+    parts = {stage_words(funnel)[stage].label: bars.assign(rate=rates[stage]) for stage in rates}
+    parts[next(iter(parts))].loc[0, "is_behind"] = row.is_significant
+    return _rate_bars(parts)
+
+
+@styled
 def overall_figure(table: pd.DataFrame, funnel: Funnel) -> Figure:
     """Each group column's overall rates, from the impact table."""
     rows = table[table.stage == "overall"]
-    return _rate_bars({name: rows[rows.attribute == name] for name in funnel.group_columns})
+    return _rate_bars({name: _bars(rows[rows.attribute == name]) for name in funnel.group_columns})
 
 
 @styled
 def stages_figure(table: pd.DataFrame, funnel: Funnel, attribute: str) -> Figure:
     """One group column's rates at each stage."""
     rows, labels = table[table.attribute == attribute], stage_labels(funnel)
-    return _rate_bars({label: rows[rows.stage == stage] for stage, label in labels.items()})
+    return _rate_bars({label: _bars(rows[rows.stage == t]) for t, label in labels.items()})
 
 
-def _rate_bars(parts: Mapping[str, pd.DataFrame]) -> Figure:
-    shown = {title: _groups_shown(rows) for title, rows in parts.items()}
+def _rate_bars(shown: Mapping[str, pd.DataFrame]) -> Figure:
     labels = {title: [literal(group) for group in rows.group] for title, rows in shown.items()}
     heights = [max(sum(map(_lines_in, each)), 1) for each in labels.values()]
     size = 0.7 + 0.23 * sum(heights) + 0.2 * sum(_lines_in(literal(title)) + 0.8 for title in shown)
@@ -95,11 +106,10 @@ def _rate_bars(parts: Mapping[str, pd.DataFrame]) -> Figure:
         places = _places(labels[title])
         for place, row in zip(places, rows.itertuples(), strict=True):
             look = {"color": BLUE}
-            if row.ratio < FOUR_FIFTHS:
-                look = {"color": ORANGE, "label": "under four-fifths of the reference's rate"}
+            if row.is_behind:
+                look = {"color": ORANGE, "label": "a statistically significant gap"}
             bar = ax.barh(place, row.rate, 0.8, **look)
-            mark = " (reference)" if row.group == row.reference_group else ""
-            ax.bar_label(bar, [rate_text(row.rate) + mark], padding=3)
+            ax.bar_label(bar, [rate_text(row.rate) + row.note], padding=3)
         ax.set_yticks(places, labels[title])
         ax.set(title=literal(title), xticks=[], ylim=(-height, 0), xmargin=1.0)
         ax.tick_params(left=False)
@@ -108,14 +118,18 @@ def _rate_bars(parts: Mapping[str, pd.DataFrame]) -> Figure:
     return legend_below(figure)
 
 
-def _groups_shown(rows: pd.DataFrame) -> pd.DataFrame:
+def _bars(rows: pd.DataFrame) -> pd.DataFrame:
     """The lowest, the highest, the reference, and the largest of the rest."""
     rows = rows[(rows.group != MISSING) & rows.rate.notna()]
     first = rows.rate.rank(method="first").isin([1, len(rows)]) | (
         rows.group == rows.reference_group
     )
     order = rows.assign(first=first).sort_values(["first", "reached"], kind="stable")
-    return order.tail(_MOST_GROUPS).sort_index()
+    rows = order.tail(_MOST_GROUPS).sort_index()
+    return rows.assign(
+        is_behind=(rows.ratio < 1) & (rows.p_adjusted < SIGNIFICANT),
+        note=np.where(rows.group == rows.reference_group, " (reference)", ""),
+    )
 
 
 def _lines_in(label: str) -> int:

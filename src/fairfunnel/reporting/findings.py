@@ -1,142 +1,126 @@
-"""An impact table in plain sentences, which the command, the report and `impact` share."""
+"""The summary in plain sentences, which the command, the report and `impact` share."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any
 
-from funnelbench._messages import counted, listed, quoted
+import pandas as pd
+
+from funnelbench._messages import listed, quoted
 
 from ..audits.comparisons import FOUR_FIFTHS, SIGNIFICANT
-from ..audits.gaps import Gap, find_gaps, gaps_to_the_highest
-from ..audits.impact import Impact, is_compared
+from ..audits.impact import Impact, distinct
+from ..audits.summary import Summary
 from ..funnel import Funnel
-from .formats import ratio_text
-from .gap_sentences import by_group, details_of, group_of, headline, place, standing
-from .level_findings import level_findings, pooled_verdict
-
-_TERMS = (
-    "Passing is taken to be the favourable result. A ratio is one rate over the other, and a "
-    "shortfall is how many more people would have passed at the higher rate."
-)
-_TESTS = (
-    ' "Statistically significant" means a p-value under 0.05, after our correction for all the '
-    "comparisons within that column. It does not say what caused a gap."
-)
+from ..logs.columns import SMALL_GROUP
+from ..policies.rules import MISSING
+from .formats import p_text, rate_text, ratio_text, span_text
+from .stages import stage_words
 
 
-class Findings(NamedTuple):
-    verdict: str
-    details: list[str]  # the most important first
-    terms: str
-
-    def as_list(self) -> list[str]:
-        return [self.verdict, *self.details, self.terms]
-
-
-def findings(impact: Impact, funnel: Funnel) -> Findings:
-    gaps = find_gaps(impact, impact.table)
-    named = _named_in_the_verdict(gaps, impact.is_counted)
-    verdict = [headline(gap, funnel) for gap in named]
-    if not any(gap.is_significant_alone for gap in named):
-        verdict.insert(0, _without_a_significant_gap(impact, gaps))
-    verdict += _other_significant_gaps([gap for gap in gaps if gap.is_significant])
-    details = details_of([gap for gap in gaps if gap.is_significant_alone], funnel)
-    known = {group_of(gap)[:3] for gap in gaps if gap.is_under_four_fifths and gap.is_significant}
-    for against_highest in gaps_to_the_highest(impact):
-        worst = against_highest[0]
-        is_news = ("", worst.behind.attribute, worst.behind.group) not in known
-        matters = worst.is_under_four_fifths and (worst.is_significant or not named)
-        is_urgent = is_news and matters and not worst.is_intersection
-        (verdict if is_urgent else details).append(_against_the_highest(against_highest))
-    if impact.by is not None:
-        within = find_gaps(impact, impact.by_level)
-        verdict += pooled_verdict(impact, named, within, funnel)
-        details += level_findings(impact, gaps, within, funnel)
-    details += _uncertain([gap for gap in gaps if not gap.is_significant_alone], gaps, funnel)
-    return Findings(" ".join(verdict), details, _TERMS + _TESTS if impact.is_counted else _TERMS)
-
-
-def _other_significant_gaps(significant: Sequence[Gap]) -> list[str]:
-    """The first is named already, but a smaller group may have a lower ratio."""
-    others = len(by_group(significant)) - 1
-    if others < 1:
-        return []
-    sentences = [f"The findings have significant gaps for {counted(others, 'more group')}."]
-    lowest = min(significant, key=lambda gap: gap.ratio)
-    if lowest.is_under_four_fifths and group_of(lowest) != group_of(significant[0]):
-        sentences.append(
-            f"The lowest of their ratios is {ratio_text(lowest.ratio)}, for "
-            f"{quoted(lowest.behind.group)} against {quoted(lowest.ahead.group)}."
-        )
+def findings(summary: Summary, impact: Impact, funnel: Funnel) -> list[str]:
+    """The verdict, and then a sentence for each row of the summary."""
+    sentences = [_verdict(summary, impact, funnel)]
+    for table, by in zip(summary, (None, None, impact.by), strict=True):
+        sentences += [_finding(row, funnel, by) for row in table.itertuples()]
     return sentences
 
 
-def _named_in_the_verdict(gaps: Sequence[Gap], is_counted: bool) -> list[Gap]:
-    """The worst significant gap, and a worse one that only the correction hides."""
-    if not is_counted:
-        return [gap for gap in gaps if not gap.is_too_small_to_judge][:1]
-    named = [gap for gap in gaps if gap.is_significant][:1]
-    under = [gap for gap in gaps if gap.is_significant_alone and gap.is_under_four_fifths]
-    under = [gap for gap in under if not gap.is_lead] or under
-    under = [gap for gap in under if not gap.is_intersection] or under
-    if under:
-        for worst in (max(under, key=lambda g: g.shortfall), min(under, key=lambda g: g.ratio)):
-            is_new = all(
-                group_of(worst) != group_of(gap) or not gap.is_under_four_fifths for gap in named
-            )
-            if not worst.is_significant and is_new:
-                return [*named, worst]
-    return named
+def _verdict(summary: Summary, impact: Impact, funnel: Funnel) -> str:
+    sentences = [] if impact.is_counted else ["These rates are estimates, and are not tested."]
+    if (row := summary.leading) is None:
+        sentences += _without_a_row(impact)
+    else:
+        if impact.is_counted and not row.is_significant:
+            sentences.append("The clearest gap is not statistically significant.")
+        sentences.append(f"{_gap(row, funnel)}, {_standing(row)}.")
+        if pd.notna(row.worst_stage):
+            sentences.append(f"It {_loses_most(row, funnel)}.")
+    if impact.by:
+        sentences += _within_levels(summary.within_levels, impact, funnel)
+    return " ".join(sentences)
 
 
-def _without_a_significant_gap(impact: Impact, gaps: Sequence[Gap]) -> str:
-    table = impact.table
-    if not is_compared(table).any():
-        return "No two groups can be compared."
-    under = table[(table.ratio < FOUR_FIFTHS) | (table.ratio * FOUR_FIFTHS > 1)]
-    is_all_clear = under.empty and not any(gap.is_under_four_fifths for gap in gaps)
-    to_reference = " to the reference" if impact.declared else ""
-    ratio = f"ratio{to_reference}"
-    if not impact.is_counted:
-        opening = "These rates are estimates, and are not tested."
-        return f"{opening} They put no {ratio} under four-fifths." if is_all_clear else opening
-    opening = f"No gap{to_reference} is statistically significant"
-    if any(gap.is_significant_alone for gap in gaps):
-        opening += " after our correction for many comparisons"
-    if is_all_clear:
-        return f"{opening}, and no {ratio} is under four-fifths."
-    if (under.p_value < SIGNIFICANT).any():
-        return f"{opening}."
-    return f"{opening}. Each {ratio} under four-fifths rests on too few people to be sure."
+def _finding(row: Any, funnel: Funnel, by: str | None) -> str:
+    words = _gap(row, funnel, by)
+    if pd.notna(row.high):
+        words += f" ({span_text(row.low, row.high)})"
+    if pd.notna(row.p_value):
+        words += f", with p {_equals(row.p_value)} and adjusted p {_equals(row.p_adjusted)}"
+    return f"{words}; it {_loses_most(row, funnel)}." if pd.notna(row.worst_stage) else f"{words}."
 
 
-def _uncertain(gaps: Sequence[Gap], everything: Sequence[Gap], funnel: Funnel) -> list[str]:
-    """Ratios under four-fifths that could be chance, for the groups that have no other finding."""
-    reported = {group_of(gap) for gap in everything if gap.is_significant_alone}
-    gaps = [gap for gap in gaps if group_of(gap) not in reported]
-    large = [gap for gap in gaps if not gap.is_too_small_to_judge]
-    sentences = details_of(large, funnel)
-    reported = set(map(group_of, large))
-    if small := [own[0].behind.group for own in by_group(gaps) if group_of(own[0]) not in reported]:
-        sentences.append(
-            f"There are too few people to judge the gaps of {listed(dict.fromkeys(small), 8)}."
-        )
-    return sentences
-
-
-def _against_the_highest(gaps: Sequence[Gap]) -> str:
-    worst = gaps[0]
-    words = (
-        "The four-fifths rule compares with the highest group, and not with the reference. "
-        f"In {quoted(worst.ahead.attribute)} that is {quoted(worst.ahead.group)} "
-        f"{place(worst.ahead.stage)}."
+def _gap(row: Any, funnel: Funnel, by: str | None = None) -> str:
+    opening = "The"
+    if by:
+        opening = f"Where {quoted(by)} is {quoted(row.level)}" if row.level else _pooled(by)
+        opening += ", the"
+    return (
+        f"{opening} group {quoted(row.group)} in {quoted(row.attribute)} "
+        f"{stage_words(funnel)[row.stage].verb} less often than {quoted(row.against)}: "
+        f"{rate_text(row.rate)} against {rate_text(row.rate_against)}, "
+        f"a ratio of {ratio_text(row.ratio)}"
     )
-    under = [
-        gap for gap in gaps if gap.is_under_four_fifths and gap.behind.stage == worst.behind.stage
-    ]
-    if not under:
-        return f"{words} Against it, no group is under four-fifths."
-    words += f" Against it, {quoted(worst.behind.group)} has a ratio of {ratio_text(worst.ratio)}."
-    words += f" {standing(worst)}"
-    if others := [gap.behind.group for gap in under[1:]]:
-        words += f" Also under four-fifths: {listed(others)}."
-    return words
+
+
+def _pooled(by: str | None) -> str:
+    return f"Pooled across the levels of {quoted(by)}"
+
+
+def _standing(row: Any) -> str:
+    if not row.is_under:
+        return "which is statistically significant but not under four-fifths"
+    if pd.isna(row.p_value):
+        return "which is under four-fifths"
+    link = "and" if row.is_significant else "but not"
+    return f"which is under four-fifths {link} statistically significant"
+
+
+def _loses_most(row: Any, funnel: Funnel) -> str:
+    return (
+        f"loses most {stage_words(funnel)[row.worst_stage].place}, with "
+        f"{rate_text(row.worst_rate)} against {rate_text(row.worst_rate_against)}"
+    )
+
+
+def _equals(p: float) -> str:
+    text = p_text(p)
+    return f"< {text[1:]}" if text.startswith("<") else f"= {text}"
+
+
+def _no_gap(impact: Impact) -> str:
+    if impact.is_counted:
+        return "no gap is statistically significant or clearly under four-fifths"
+    return "no ratio is under four-fifths"
+
+
+def _without_a_row(impact: Impact) -> list[str]:
+    """An all-clear covers only what the log could show."""
+    table = impact.table[impact.table.group != MISSING]
+    rates = table.groupby(["attribute", "stage"]).rate
+    if (rates.count() < 2).all():
+        return ["No two groups can be compared."]
+    sentences = [f"{_no_gap(impact).capitalize()}."]
+    if (rates.min() < FOUR_FIFTHS * rates.max()).any() or (table.p_adjusted < SIGNIFICANT).any():
+        sentences = [f"Where there are enough decisions to judge, {_no_gap(impact)}."]
+    overall = table[(table.stage == "overall") & table.attribute.isin(impact.columns)]
+    if len(small := overall.group[overall.effective_size < SMALL_GROUP]):
+        sentences.append(f"Too small to judge, with under {SMALL_GROUP}: {listed(small, 8)}.")
+    return sentences
+
+
+def _within_levels(rows: pd.DataFrame, impact: Impact, funnel: Funnel) -> list[str]:
+    pairs = distinct(impact.pooled_pairs)
+    is_pooled = pairs.groupby("stage", sort=False).rate.count() > 0
+    lacking = (
+        f"no level of {quoted(impact.by)} has two groups with both passes and rejections among "
+        "them, so there is no pooled ratio"
+    )
+    if not is_pooled.any():
+        return [f"N{lacking[1:]}."]
+    sentences = []
+    if places := [stage_words(funnel)[stage].place for stage in is_pooled.index[~is_pooled]]:
+        sentences.append(f"Measured {' or '.join(places)}, {lacking}.")
+    if not (rows.level == "").any():
+        sentences.append(f"{_pooled(impact.by)}, {_no_gap(impact)}.")
+    for row in rows.head(1).itertuples():
+        sentences.append(f"{_gap(row, funnel, impact.by)}, {_standing(row)}.")
+    return sentences

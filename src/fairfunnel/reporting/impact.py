@@ -6,6 +6,7 @@ from funnelbench._messages import check_number
 
 from ..audits.evaluation import selected_by
 from ..audits.impact import Estimates, measure_impact
+from ..audits.summary import summarise
 from ..errors import warns_once
 from ..estimation.estimates import Estimator
 from ..funnel import Funnel
@@ -35,16 +36,17 @@ def impact(
     Returns:
         A row for each ``attribute`` (each group column, then their intersection), ``group`` and
         ``stage`` (``"1"`` to ``"T"``, and ``"overall"``). ``reached``, ``passed`` and ``rate``
-        leave out the undecided. ``ratio``, with ``low`` and ``high``, is the rate over that of the
-        ``reference_group``. That is the funnel's ``reference``, or else the ``highest_group`` among
-        those with at least 2% of applicants. ``p_value`` is Fisher's exact test against it,
-        two-sided, and ``p_adjusted`` multiplies that by the number of comparisons within the
-        attribute. ``shortfall`` is how many more would have passed at the reference's rate.
-        ``(missing)`` is counted, and has no ratio. Where the funnel has an outcome and features,
-        ``qualified_rate`` is the share of the group's qualified who were selected, with
-        ``qualified_low`` and ``qualified_high``.
+        leave out the undecided. The overall rate is the product of the stages' rates, so while some
+        wait at a later stage it is more than ``passed / reached``. ``ratio``, with ``low`` and
+        ``high``, is the rate over that of the ``reference_group``. That is the funnel's
+        ``reference``, or else the ``highest_group`` among those with at least 2% of applicants.
+        ``p_value`` is Fisher's exact test against it, two-sided, and ``p_adjusted`` multiplies that
+        by the number of comparisons within the attribute. ``shortfall`` is how many more would have
+        passed at the reference's rate. ``(missing)`` is counted, and has no ratio. Where the funnel
+        has an outcome and features, ``qualified_rate`` is the share of the group's qualified who
+        were selected, with ``qualified_low`` and ``qualified_high``.
 
-        ``attrs["findings"]`` has the table in sentences, as the command prints them, and
+        ``attrs["findings"]`` has the verdict and a sentence for each group that is behind, and
         ``attrs["reading"]`` says which of the log's values counted as what. With ``by``,
         ``attrs["pooled"]`` has a record for each ``attribute``, ``group`` and ``stage``: the
         Mantel–Haenszel ``ratio`` across the levels with ``low`` and ``high``, and the ``p_value``
@@ -65,7 +67,7 @@ def impact(
     measured = measure_impact(records, estimates, by, confidence)
     table = measured.exported()
     table.attrs = {
-        "findings": findings(measured, records.funnel).as_list(),
+        "findings": findings(summarise(measured), measured, records.funnel),
         "reading": records.source.account,
         "pooled": measured.pooled.to_dict("records"),
     }

@@ -6,11 +6,31 @@ import pandas as pd
 
 from funnelbench._messages import listed, quoted
 
+from ..audits.analysis import Analysis
 from ..estimation.sensitivity import Sensitivity
 from ..funnel import Funnel
 from ..settings import as_words
 from .formats import rate_text, span_text
 from .stages import stage_words
+
+
+def of_report(analysis: Analysis) -> list[str]:
+    """The existing policy's precision, and then what a new one would gain."""
+    funnel, existing, proposal = analysis.records.funnel, analysis.existing, analysis.proposal
+    if existing is None:
+        return []
+    old = in_words("The existing policy", existing, funnel)
+    if not proposal:
+        refusal = [f"No new policy is proposed. {analysis.no_policy}"] if analysis.frontier else []
+        return [old, *refusal]
+    subject = "Judged by cross-validation, a policy that is fitted in the same way"
+    return [
+        *([f"{proposal.doubt} That is judged by cross-validation."] if proposal.doubt else []),
+        old,
+        how_many(existing, proposal.on_own_log),
+        in_words(subject, proposal.cross_validated, funnel),
+        tipping_point(proposal.sensitivity),
+    ]
 
 
 def tipping_point(sensitivity: Sensitivity) -> str:
@@ -64,7 +84,7 @@ def good_outcome(funnel: Funnel) -> str:
 
 def how_many(old: pd.DataFrame, new: pd.DataFrame) -> str:
     before, after = old.estimate.iloc[-1], new.estimate.iloc[-1]
-    fewer = " Selecting fewer raises precision by itself, so that is part of any gain."
+    fewer = " Selecting fewer lets a policy be stricter, which may be part of any gain."
     return (
         f"The new policy selects {rate_text(after)} of applicants, where the existing policy "
         f"selected {rate_text(before)}.{fewer if after < 0.95 * before else ''}"

@@ -7,6 +7,7 @@ from pathlib import Path
 from funnelbench._messages import quoted
 
 from ..audits.analysis import AuditedFit, FullAudit
+from ..audits.summary import summarise
 from ..policies.files import as_document
 from . import policy_findings
 from .findings import findings
@@ -14,6 +15,14 @@ from .plain_text import Printout, as_json, as_text, paragraphs
 from .summaries import impact_summaries, levels_left_out, side_by_side, weights_table
 
 OPTIMISTIC = "On the log that a policy was fitted to, its figures are optimistic."
+_TERMS = (
+    "Passing is taken to be the favourable result. A ratio is one rate over the other, and a "
+    "shortfall is how many more people would have passed at the reference's rate."
+)
+_TESTS = (
+    ' "Statistically significant" means an adjusted p under 0.05, which is our correction for all '
+    "the comparisons within that column. It does not say what caused a gap."
+)
 
 
 def of_fit(fit: AuditedFit, saved_as: Path) -> Printout:
@@ -47,7 +56,7 @@ def of_fit(fit: AuditedFit, saved_as: Path) -> Printout:
 
 def of_audit(audit: FullAudit, confidence: float, hidden_bias: float) -> Printout:
     funnel, account = audit.records.funnel, audit.records.source.account
-    sentences = findings(audit.impact, funnel).as_list()
+    sentences = findings(summarise(audit.impact), audit.impact, funnel)
     figures = as_json(audit.figures) | {
         "stages": as_json(audit.weights.stages),
         "missing": audit.weights.missing,
@@ -60,10 +69,10 @@ def of_audit(audit: FullAudit, confidence: float, hidden_bias: float) -> Printou
     subject = "The policy, on all applicants" if audit.policy else "The existing policy"
     if audit.is_cross_validated:
         subject = "The default fit, cross-validated"
-    parts = [f"{subject}, with {confidence:.0%} intervals"]
+    parts = [f"{subject}, with {100 * confidence:.10g}% intervals"]
     if (audit.policy or audit.is_cross_validated) and funnel.limits:
         parts.append(paragraphs(policy_findings.limits(audit.figures, funnel)))
-    parts.append(paragraphs(sentences))
+    parts += [paragraphs(sentences), paragraphs([_TERMS + _TESTS * audit.impact.is_counted])]
     parts += [f"{title}\n{as_text(rows)}" for title, rows in impact_summaries(audit.impact, funnel)]
     if left_out := levels_left_out(audit.impact):
         parts.append(paragraphs([left_out]))

@@ -12,46 +12,22 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from ..audits.analysis import Analysis
+from ..audits.summary import Summary
 from . import figures, policy_findings, summaries
-from .findings import Findings, findings
-
-_ON_THE_FIRST_SCREEN = 5  # findings, beside the verdict
 
 
-def report_findings(analysis: Analysis) -> Findings:
-    """What is said of a new policy takes the last of the first five places."""
-    funnel, existing, proposal = analysis.records.funnel, analysis.existing, analysis.proposal
-    found = findings(analysis.impact, funnel)
-    if existing is None:
-        return found
-    leading, later = [policy_findings.in_words("The existing policy", existing, funnel)], []
-    if proposal:
-        new = proposal.cross_validated
-        subject = "Judged by cross-validation, a policy that is fitted in the same way"
-        leading.append(
-            f"{policy_findings.how_many(existing, proposal.on_own_log)} "
-            f"{policy_findings.in_words(subject, new, funnel)}"
-        )
-        if proposal.doubt:
-            leading.insert(0, f"{proposal.doubt} That is judged by cross-validation.")
-        later.append(policy_findings.tipping_point(proposal.sensitivity))
-    elif analysis.frontier:
-        leading.append(f"No new policy is proposed. {analysis.no_policy}")
-    gaps = _ON_THE_FIRST_SCREEN - len(leading)
-    return found._replace(details=[*found.details[:gaps], *leading, *found.details[gaps:], *later])
-
-
-def report_page(analysis: Analysis, found: Findings, title: str, notes: Sequence[str]) -> str:
+def report_page(
+    analysis: Analysis, summary: Summary, verdict: str, title: str, notes: Sequence[str]
+) -> str:
     """`notes` are the warnings, which the page repeats."""
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     environment.filters["svg"] = _inline
     template = files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     return environment.from_string(template).render(
         analysis=analysis,
-        verdict=found.verdict,
-        first=found.details[:_ON_THE_FIRST_SCREEN],
-        further=found.details[_ON_THE_FIRST_SCREEN:],
-        terms=found.terms,
+        summary=summary,
+        verdict=verdict,
+        of_policies=policy_findings.of_report(analysis),
         title=title,
         notes=notes,
         figures=figures,

@@ -52,13 +52,37 @@ def weights_table(checks: WeightChecks) -> pd.DataFrame:
             "Largest weights": stages.largest_weights.map(
                 lambda top: ", ".join(f"{weight:.1f}" for weight in top)
             ),
-            "Clipped": stages.clipped,
             "Almost no chance": stages.no_overlap.map("{:.0%}".format),
         }
     )
     if "unsupported" in stages:
         table["Unsupported"] = stages.unsupported.map("{:.0%}".format)
     return table.reset_index(names="Stage")
+
+
+def summary_table(rows: pd.DataFrame, funnel: Funnel, by: str | None = None) -> pd.DataFrame:
+    """One of the summary's tables, without its empty columns."""
+    words = stage_words(funnel)
+
+    def worst(row: Any) -> str:
+        rates = f"{rate_text(row.worst_rate)} against {rate_text(row.worst_rate_against)}"
+        return f"{words[row.worst_stage].label}, {rates}"
+
+    shown = pd.DataFrame(
+        {
+            "Level": (printable(row.level) or "All, pooled") if by else "",
+            "Group": printable(f"{row.group} ({row.attribute})"),
+            "Against": printable(row.against),
+            "Stage": words[row.stage].label,
+            "Rates": f"{rate_text(row.rate)} against {rate_text(row.rate_against)}",
+            "Ratio": _ratio(row),
+            "p": p_text(row.p_value),
+            "Adjusted p": p_text(row.p_adjusted),
+            "Loses most at": worst(row) if pd.notna(row.worst_stage) else "",
+        }
+        for row in rows.itertuples()
+    )
+    return shown.loc[:, (shown != "").any()]
 
 
 def impact_summaries(impact: Impact, funnel: Funnel) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -132,8 +156,11 @@ def _impact_row(row: Any) -> dict[str, str]:
     elif row.p_value < SIGNIFICANT:
         notes.append("significant before the correction")
     qualified = _interval(row.qualified_rate, row.qualified_low, row.qualified_high, digits=2)
+    size = f"{row.effective_size:,.0f}"
+    if row.effective_size != row.reached:
+        size = f"in effect {size}"
     return {
-        "Passed": f"{row.passed:,.0f} of {row.reached:,.0f}",
+        "Passed": f"{row.passed:,.0f} of {size}",
         "Rate": rate_text(row.rate),
         "Impact ratio": "1 (reference)" if row.group == row.reference_group else _ratio(row),
         "Shortfall": people_text(row.shortfall) if row.shortfall > 0 else "",
