@@ -34,6 +34,7 @@ class Selection(NamedTuple):
 class GroupShares(NamedTuple):
     estimate: np.ndarray  # the one that is reported, and held to the tolerance
     doubly_robust: Shares  # from which its interval comes
+    effective_size: np.ndarray  # for that interval
 
 
 class Estimator:
@@ -139,7 +140,23 @@ class Estimator:
             for part, total in zip(selected, totals, strict=True)
         ]
         doubly_robust = Shares(*map(np.concatenate, zip(*robust, strict=True)))
-        return GroupShares(shrunk(doubly_robust, np.concatenate(model_based)), doubly_robust)
+        size = np.minimum(doubly_robust.effective_size, self._most_effective_size(doubly_robust))
+        return GroupShares(shrunk(doubly_robust, np.concatenate(model_based)), doubly_robust, size)
+
+    def _most_effective_size(self, shares: Shares) -> np.ndarray | float:
+        """A share of the qualified is no surer than its own subgroup's known outcomes allow.
+
+        Its variance misses that where weights are clipped. If a share q is qualified, m outcomes
+        tell as much as m q / (1 − q) applicants. A share of 0 or 1 does not depend on outcomes.
+        """
+        if not self.notion.outcomes:
+            return np.inf
+        known, applied = (
+            np.tile(self.subgroups.sums(self.log.counts * who), len(self.notion.outcomes))
+            for who in (self.log.labelled, 1)
+        )
+        odds = shares.total / np.maximum(applied - shares.total, 1e-9)
+        return np.where(shares.value % 1 > 0, known * np.maximum(odds, 1), np.inf)
 
     def gaps(self, shares: np.ndarray) -> np.ndarray:
         """For each ordered pair, how far the first is ahead. The largest is the unfairness."""

@@ -89,13 +89,13 @@ def _largest_gap(
     """The largest of many gaps is biased upward, so only its lower end needs Bonferroni's rule."""
     (first, second), robust = estimator.pairs.T, groups.doubly_robust
     bounds = group_bounds(estimator, chosen, robust, bias, t)
-    a, b = robust.take(first), robust.take(second)
+    size = groups.effective_size
 
     def least(tail: float, exact: bool) -> np.ndarray:
         """For each pair, the lower limit of the first share less the second, or over it."""
         low, high = bounds.low[first], bounds.high[second]
-        floor = share_limits(low, a.effective_size, tail, exact=exact)[0]
-        ceiling = share_limits(high, b.effective_size, tail, exact=exact)[1]
+        floor = share_limits(low, size[first], tail, exact=exact)[0]
+        ceiling = share_limits(high, size[second], tail, exact=exact)[1]
         lowest = lowest_ratio if estimator.notion.relative else lowest_difference
         return lowest(low, floor, high, ceiling)
 

@@ -51,9 +51,6 @@ class Shares(NamedTuple):
         padded = (self.part + 1) / (self.total + 2)  # so that a share of 0 or 1 has some spread
         return np.minimum(padded * (1 - padded) / (self.variance + 1e-18), self.total)
 
-    def take(self, index: np.ndarray) -> "Shares":
-        return Shares(*(field[index] for field in self))
-
 
 @dataclass(frozen=True)
 class Partition:
