@@ -40,7 +40,7 @@ def find_violations(log: Log, weights: Weights) -> list[Violation]:
     """Peel off cut-offs on one column, the largest first, and then what only the model sees."""
     violations = []
     for t in range(log.stages):
-        left, passed = np.flatnonzero(log.depth >= t), log.depth > t
+        left, passed = np.flatnonzero(log.decided_at(t)), log.depth > t
         if not passed.any():
             continue
         scales = list(_scales(log, t))
