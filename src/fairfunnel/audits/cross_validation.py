@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from funnelbench._messages import check_number
 from funnelbench._progress import bar
@@ -54,7 +55,8 @@ def cross_validate(
 def _deal(log: Log, folds: int) -> np.ndarray:
     """Dealing out the sorted applicants gives each fold its share of every group and outcome."""
     shuffled = np.random.default_rng(0).random(len(log.depth))
-    return np.argsort(np.lexsort((shuffled, log.outcome, log.depth, log.group.codes))) % folds
+    group = pd.factorize(log.group.codes)[0]  # in an order that their names do not decide
+    return np.argsort(np.lexsort((shuffled, log.outcome, log.depth, group))) % folds
 
 
 def _selection(estimator: Estimator, fold: np.ndarray, policies: tuple[Policy, ...]) -> Selection:

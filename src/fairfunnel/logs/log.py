@@ -31,11 +31,14 @@ def as_log(table: Any, funnel: Funnel) -> Log:
 
 
 def in_canonical_order(log: Log) -> Log:
-    """The applicants sorted by all that is known of them, so that row order changes no result."""
-    keys = [*log.values.T, log.depth, log.undecided, log.outcome, log.control.codes]
-    keys += [labels.codes for labels in log.attributes.values()]
+    """The applicants sorted, so that neither row order nor the groups' names change a result."""
+    keys = [*log.values.T, log.depth, log.undecided, log.outcome]
     keys += [known for known in log.known_propensities if known is not None]
-    order = _lexicographic(keys)
+    order = np.argsort(keys[0])
+    if not np.diff(keys[0][order]).all():  # a first key with no ties saves the rest
+        labels = [log.control, *log.attributes.values()]
+        keys += [_by_size(each.codes, keys, log.counts) for each in labels]
+        order = np.lexsort(keys[::-1])
     counts = None if log.size == len(order) else log.counts[order]
     return _log(log.take(order, counts), log.values.T[:, order].T, log.encoding)
 
@@ -44,7 +47,7 @@ def _log(records: Records, values: np.ndarray, encoding: Encoding) -> Log:
     return Log(**{**vars(records), "values": values, "encoding": encoding})
 
 
-def _lexicographic(keys: list[np.ndarray]) -> np.ndarray:
-    """By the first key, then the second, and so on. A first key with no ties saves the rest."""
-    order = np.argsort(keys[0])
-    return order if np.diff(keys[0][order]).all() else np.lexsort(keys[::-1])
+def _by_size(codes: np.ndarray, keys: list[np.ndarray], counts: np.ndarray) -> np.ndarray:
+    """The codes renumbered by their groups' sizes, and for equal sizes by their sums of `keys`."""
+    sums = [np.bincount(codes + 1, counts * np.nan_to_num(key)) for key in [1, *keys]]
+    return np.lexsort(np.float32(sums[::-1])).argsort()[codes + 1]
