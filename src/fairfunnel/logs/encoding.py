@@ -26,7 +26,7 @@ class Encoding:
     centre: np.ndarray
     scale: np.ndarray
     ranges: np.ndarray  # the lowest and the highest value seen
-    is_binary: np.ndarray  # whether those are 0 and 1, with nothing between
+    is_binary: np.ndarray  # whether those are the only two values
     used: np.ndarray  # False for a constant, or the mirror image of the column before
     widths: np.ndarray  # how many used columns each stage can see
     numeric: tuple[int, ...]
@@ -138,9 +138,9 @@ def encode_features(
             # Shares that add up to 1 differ in their last digits, even in single precision.
             rounding = min(1e-6 * max(abs(low), abs(high)), 1e-3) + 1e-15
             centre[j], used[j] = seen.mean(), high - low > rounding
+            is_binary[j] = used[j] and ((seen == low) | (seen == high)).all()
             # One scale for every flag, so that a rare level is not blown up into an outlier.
-            is_binary[j] = (low, high) == (0, 1) and ((seen == 0) | (seen == 1)).all()
-            scale[j] = 0.5 if is_binary[j] or not used[j] else seen.std()
+            scale[j] = (high - low) / 2 if is_binary[j] else seen.std() if used[j] else 0.5
             values[:, j] = np.where(known & used[j], cells, centre[j])
             keys.append(name if key is None else f"{name}={key}")
             names.append(name)

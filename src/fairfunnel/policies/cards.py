@@ -99,7 +99,7 @@ def _rare_levels(policy: RuleSet, t: int, earning: Collection[str]) -> Iterator[
         if name in earning and name not in policy.means:
             source = "a blank" if other == MISSING else other
             yield f"{opening}, so the points are those of {source}."
-        elif name in revealed and name in policy.means:  # a number that is 0 or 1
+        elif name in revealed and name in policy.means:  # a number with two values
             yield f"{opening}, so that earns no points."
 
 

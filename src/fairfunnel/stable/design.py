@@ -61,14 +61,12 @@ def design(log: Log, directions: Directions, fewest_outcomes: int) -> Design:
     encoding, columns, names = log.encoding, [], []
     rare_levels: dict[str, str] = {}
     left_out: dict[str, list[str]] = {}
-    known = {value: (log.values == value)[log.labelled].sum(axis=0) for value in (0, 1)}
-    is_common = known[1] >= fewest_outcomes  # encoded column: enough outcomes where it is 1
+    is_common = (log.values == 1)[log.labelled].sum(axis=0) >= fewest_outcomes  # of a flag
     for name, places in encoding.features.items():
         direction = directions.get(name)
         if places[0] in encoding.numeric:
-            is_rare = {
-                value: counts[places[0]] < fewest_outcomes for value, counts in known.items()
-            }
+            known = log.values[log.labelled, places[0], None] == encoding.ranges[places[0]]
+            is_rare = known.sum(axis=0) < fewest_outcomes  # of its lowest and its highest value
             found = _number(encoding, places, is_common, is_rare, direction)
         elif direction is None:
             found = _category(encoding, places, is_common)
@@ -99,14 +97,15 @@ def _number(
     encoding: Encoding,
     places: np.ndarray,
     is_common: np.ndarray,
-    is_rare: dict[int, bool],
+    is_rare: np.ndarray,
     direction: object,
 ) -> _Columns:
-    """A number that is only ever 0 or 1 has two levels, of which either may be rare."""
+    """A number that takes only two values has two levels, of which either may be rare."""
     number, found = places[0], _Columns([], {})
-    if encoding.is_binary[number] and any(is_rare.values()):
-        rare = int(encoding.centre[number] < 0.5) if all(is_rare.values()) else int(is_rare[1])
-        found.rare_levels[str(rare)] = str(1 - rare)
+    if encoding.is_binary[number] and is_rare.any():
+        ends = encoding.ranges[number]
+        rare = int(encoding.centre[number] < ends.mean() if is_rare.all() else is_rare[1])
+        found.rare_levels[f"{ends[rare]:.10g}"] = f"{ends[1 - rare]:.10g}"
     elif encoding.used[number]:
         sign = -1 if direction == "lower" else 1
         found.columns.append(sign * _indicator(encoding, [number]) / encoding.scale[number])
