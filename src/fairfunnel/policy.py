@@ -30,7 +30,7 @@ class Policy(RuleSet):
         missing: The funnel's own spellings of a missing value.
         decimal: The funnel's decimal mark, if it sets one.
         rates: On a scorecard, the share of all applicants that passed each stage, on its log.
-        frequencies: On a scorecard, each level's share of the log, from which reasons are measured.
+        frequencies: For the reasons, the log's share of blanks, and on a scorecard of each level.
         recode: The funnel's tables for its features, which are applied to new applicants too.
         ranges: Each number's lowest and highest value in the log.
         stage_features: The columns that each stage reveals, whether or not they earn points.

@@ -95,6 +95,10 @@ class Encoding:
             means=self.means,
             missing=tuple(funnel.missing),
             decimal=funnel.decimal,
+            frequencies={
+                self.keys[j]: round(float(self.centre[j]), 4) for j in self.blank_flags.values()
+            }
+            or None,
             recode=recode or None,
             ranges={self.keys[j]: tuple(self.ranges[j].tolist()) for j in self.numeric},
             stage_features=tuple(tuple(stage.features) for stage in funnel.stages),

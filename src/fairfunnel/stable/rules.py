@@ -114,7 +114,7 @@ def _as_scorecard(policy: Policy, encoding: Encoding) -> Policy:
         replace(rule, weights={k: w for k, w in rule.weights.items() if column[k] in earning})
         for rule in policy.stages
     ]
-    frequencies = {
+    frequencies = dict(policy.frequencies or {}) | {
         encoding.keys[j]: round(float(encoding.centre[j]), 4)
         for levels in encoding.categories
         for j in range(levels.start, levels.stop)
