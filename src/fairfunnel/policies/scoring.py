@@ -42,6 +42,7 @@ def read_features(
             columns[name] = numbers = dialect.numbers(column)
             if name in (policy.ranges or {}) and points[name][None]:
                 _warn_of_far_values(column, numbers, *(policy.ranges or {})[name])
+                _warn_of_another_unit(name, numbers, policy.means.get(name, 0.0))
         else:
             columns[name] = labels = dialect.labels(column, known=points[name])
             _warn_of_new_levels(name, labels, points[name])
@@ -56,6 +57,16 @@ def _warn_of_far_values(cells: pd.Series, numbers: np.ndarray, low: float, high:
         warn(
             f"{naming_rows(cells, far)}: far outside the values that the policy was fitted to, "
             f"which ran from {low:.10g} to {high:.10g}. They were scored, so check them."
+        )
+
+
+def _warn_of_another_unit(name: str, numbers: np.ndarray, mean: float) -> None:
+    """Money often ranges from near 0, so a batch in thousands can lie wholly inside its range."""
+    sizes = np.abs(numbers[np.abs(numbers) > 0])
+    if len(sizes) >= 5 and sizes.mean() < abs(mean) / 50:
+        warn(
+            f"Column {quoted(name)} averages {np.nanmean(numbers):,.4g} here, and {mean:,.10g} in "
+            "the log that the policy was fitted to. It was scored, so check its unit."
         )
 
 
