@@ -2,7 +2,8 @@
 
 A number under `better` is signed so that more is better, and its flag for a blank so that a blank
 is worse. An ordered category becomes steps from each level to the next. A level or a blank with
-too few known outcomes has no column of its own, and so takes the points of another.
+too few known outcomes has no column of its own, and so takes the points of another. If nobody with
+it was ever selected, and no direction says otherwise, those are its feature's lowest.
 """
 
 from collections.abc import Sequence
@@ -27,6 +28,7 @@ class Design(NamedTuple):
     stages: int
     rare_levels: dict[str, str]  # for each `column=level`, the level whose points it takes
     left_out: dict[str, list[str]]  # the features that this leaves no column, with those levels
+    lowest: dict[int, np.ndarray]  # for a level that takes the lowest points, its feature's columns
 
     @property
     def widths(self) -> np.ndarray:
@@ -34,7 +36,10 @@ class Design(NamedTuple):
         return np.bincount(self.stage, minlength=self.stages).cumsum()
 
     def points(self, weights: np.ndarray) -> np.ndarray:
-        return self.matrix[:, : len(weights)] @ weights
+        points = self.matrix[:, : len(weights)] @ weights
+        for j, places in self.lowest.items():
+            points[j] = points[places].min()
+        return points
 
     def keeping(self, columns: np.ndarray) -> "Design":
         return self._replace(
@@ -61,6 +66,7 @@ def design(log: Log, directions: Directions, fewest_outcomes: int) -> Design:
     encoding, columns, names = log.encoding, [], []
     rare_levels: dict[str, str] = {}
     left_out: dict[str, list[str]] = {}
+    lowest, rejected = {}, always_rejected(log)
     is_common = (log.values == 1)[log.labelled].sum(axis=0) >= fewest_outcomes  # of a flag
     for name, places in encoding.features.items():
         direction = directions.get(name)
@@ -70,6 +76,7 @@ def design(log: Log, directions: Directions, fewest_outcomes: int) -> Design:
             found = _number(encoding, places, is_common, is_rare, direction)
         elif direction is None:
             found = _category(encoding, places, is_common)
+            lowest |= {j: places for j in places if j in rejected and not is_common[j]}
         else:
             found = _ordered_category(encoding, places, is_common, direction)
         columns += found.columns
@@ -86,7 +93,19 @@ def design(log: Log, directions: Directions, fewest_outcomes: int) -> Design:
         stages=log.stages,
         rare_levels=rare_levels,
         left_out=left_out,
+        lowest=lowest,
     )
+
+
+def always_rejected(log: Log) -> list[int]:
+    """The encoded columns of the levels with which some were rejected, and nobody was selected."""
+    selected = log.depth == log.stages
+    return [
+        j
+        for levels in log.encoding.categories
+        for j in range(levels.start, levels.stop)
+        if not (log.values[selected, j] == 1).any() and (log.values[~log.undecided, j] == 1).any()
+    ]
 
 
 def _indicator(encoding: Encoding, places: Sequence[int] | np.ndarray) -> np.ndarray:

@@ -25,9 +25,10 @@ def stable_policy(fit: StableFit) -> Policy:
     fit, result = nearest(fit, log.funnel)
     if not result.holds:
         raise refusal(fit, result)
-    policy = completed(result.policy, estimator, fit.design.rare_levels)
+    policy = completed(result.policy, estimator, fit.design)
     cautions.warn_of_undeclared_directions(policy, log)
     cautions.warn_of_features_left_out(fit.design, fit.fewest_outcomes)
+    cautions.warn_of_levels_always_rejected(log, fit.design)
     if fit.options.scorecard and fit.options.max_features is None:
         cautions.warn_of_a_long_card(policy)
     cautions.warn_of_a_small_log(result, log)

@@ -1,7 +1,6 @@
 """From a fit's weights to the policy that is saved: round points, and a cut-off for each stage."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +13,7 @@ from ..logs.encoding import Encoding
 from ..policies.rules import AT_LEAST, split_key
 from ..policies.scoring import scores, terms
 from ..policy import Policy
+from .design import Design
 from .limits import rate_limits
 
 # Standard deviations of the running total, in points. Rounding moves a level by up to half a point,
@@ -136,9 +136,14 @@ def _round_mean(mean: float, deviation: float, per_unit: float) -> float:
     return round(rounding(round(mean * 10.0**digits, 6)) / 10.0**digits, digits) + 0.0
 
 
-def completed(policy: Policy, estimator: Estimator, rare_levels: Mapping[str, str]) -> Policy:
+def completed(policy: Policy, estimator: Estimator, design: Design) -> Policy:
     """Add what only the final policy needs: its rare levels, and the averages for its reasons."""
-    stages = []
+    encoding, stages, rare_levels = estimator.log.encoding, [], dict(design.rare_levels)
+    for j, places in design.lowest.items():
+        points = policy.stages[encoding.stage[j]].weights
+        common = (k for k in places if encoding.keys[k] not in design.rare_levels)
+        lowest = min(common, key=lambda k: points.get(encoding.keys[k], 0))
+        rare_levels[encoding.keys[j]] = encoding.level(lowest)
     for rule in policy.stages:
         weights = dict(rule.weights)
         for key, other in rare_levels.items():
@@ -154,6 +159,6 @@ def completed(policy: Policy, estimator: Estimator, rare_levels: Mapping[str, st
     return replace(
         policy,
         stages=stages,
-        rare_levels=dict(rare_levels) or None,
+        rare_levels=rare_levels or None,
         passing_averages=tuple(averages),
     )
