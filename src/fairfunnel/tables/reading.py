@@ -83,8 +83,9 @@ def _read_parquet(data: bytes) -> pd.DataFrame:
     import pyarrow.parquet
 
     try:
-        _check_rows(pyarrow.parquet.read_metadata(io.BytesIO(data)).num_rows)
-        table = from_arrow(pyarrow.parquet.read_table(io.BytesIO(data)))
+        file = pyarrow.parquet.ParquetFile(io.BytesIO(data))  # read_table refuses a repeated name
+        _check_rows(file.metadata.num_rows)
+        table = from_arrow(file.read(use_pandas_metadata=True))
     except (pyarrow.ArrowException, OSError) as error:
         raise ValueError(f"It is a damaged Parquet file ({error}).") from None
     if stored := [name for name in table.index.names if name and name not in table.columns]:
@@ -104,10 +105,12 @@ def _read_stata(data: bytes) -> pd.DataFrame:
     except ValueError:  # pandas refuses two values that share a label
         labelled = pd.concat([_stata_column(data, table[name]) for name in table], axis=1)
     for name, column in labelled.items():
+        if table[name].dtype == "float32":
+            table[name] = as_floats(table[name])
         if column.dtype == "category":  # perhaps a number, of which only a code has a label
-            table[name] = column.astype(object)
-        elif column.dtype == "float32":
-            table[name] = as_floats(column)
+            cells = column.astype(object)
+            is_label = cells.map(lambda cell: isinstance(cell, str)).astype(bool)
+            table[name] = cells.where(is_label, table[name].astype(object))
     return table.set_axis(pd.RangeIndex(1, len(table) + 1))
 
 
