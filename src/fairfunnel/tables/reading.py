@@ -295,7 +295,21 @@ def _without_totals(table: pd.DataFrame) -> pd.DataFrame:
             break
         if cells[first] in map(fold, table.iloc[:-1, first].unique()):
             break
+        if cells[first] in ("average", "mean") and _ends_in_a_group(table):
+            break
         row = f"Row {table.index[-1]} ({quoted(table.iloc[-1, first])})"
         warn(f"{row} is a total or a note, and is passed over.")
         table = table.iloc[:-1]
     return table
+
+
+def _ends_in_a_group(table: pd.DataFrame) -> bool:
+    """Whether the last row is as full as the others, and does not mostly hold their means."""
+    filled = (table.astype("str").fillna("") != "").sum(axis=1).to_numpy()
+    if filled[-1] < filled[:-1].min():
+        return False
+    numbers = table.apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float).T
+    numbers = numbers[np.ptp(numbers, axis=1) > 0]
+    rounding = np.where(numbers[:, -1] % 1, 0.05, 0.5)
+    is_mean = np.abs(numbers[:, -1] - numbers[:, :-1].mean(axis=1)) <= rounding
+    return bool(2 * is_mean.sum() <= len(is_mean))
