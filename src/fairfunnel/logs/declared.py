@@ -120,8 +120,13 @@ def _recoded(
 def _counts(table: pd.DataFrame, name: str, funnel: Funnel) -> np.ndarray:
     column = table.iloc[:, _position(table, name, "count")]
     decimal = funnel.decimal or _decimal_mark_of_counts(column)
-    counts = Dialect.of([column], [], (), decimal, point_may_group=True).numbers(column)
+    counts, known = (
+        Dialect.of([column], [], missing, decimal, point_may_group=True).numbers(column)
+        for missing in ((), funnel.missing)
+    )
     refuse(column, ~(counts >= 0) | (counts % 1 != 0), "a count is a whole number from 0.")
+    cause = 'it is listed in "missing", but a count must be known. For one column, use "recode".'
+    refuse(column, np.isnan(known), cause)
     if counts.sum() > MAX_COUNT:
         raise ValueError(
             f"{quoted(name)} adds up to {counts.sum():,.0f}; the limit is {MAX_COUNT:,}."
@@ -134,11 +139,16 @@ def _decimal_mark_of_counts(column: pd.Series) -> str | None:
     if is_numeric(column):
         return None
     text = column.astype(str).str.strip()
+    for mark in ".,":  # 19658.628 shows that 892.238 is a fraction too
+        if text.str.fullmatch(rf"\d{{4,}}[{mark}]\d+").any():
+            return mark
     if text.str.fullmatch(r"[1-9]\d{0,2},\d{3}").any():
         return "."
     points = text[text.str.fullmatch(r"[1-9]\d{0,2}\.(?!000)\d{3}")]
     if points.empty:
         return None
+    if text.str.fullmatch(r"\d{4,}|\d+\.(\d{1,2}|\d{4,})").any():
+        return "."  # thousands are not grouped here, or other counts are fractions
     warn(
         f"Column {quoted(column.name)}: {quoted(points.iloc[0])} is read as "
         f"{points.iloc[0].replace('.', '')} applicants, since a count is whole. If that is right, "
