@@ -71,7 +71,8 @@ def report(options: Namespace) -> Printout:
         load_records(options.log, selector.funnel), selector, options.by, options.folds
     )
     summary = summarise(analysis.impact)
-    sentences = findings(summary, analysis.impact, analysis.records.funnel) + of_report(analysis)
+    *gaps, terms = findings(summary, analysis.impact, analysis.records.funnel)
+    sentences = [*gaps, *of_report(analysis), terms]
     page = report_page(analysis, summary, sentences[0], options.log.name, warnings_given())
     write_whole(options.out, page.encode(errors="replace"))
     pooled = list(as_json(analysis.impact.pooled).values())

@@ -15,13 +15,22 @@ from ..policies.rules import MISSING
 from .formats import p_text, rate_text, ratio_text, span_text
 from .stages import stage_words
 
+_TERMS = (
+    "Passing is taken to be the favourable result. A ratio is one rate over the other, and a "
+    "shortfall is how many more people would have passed at the reference's rate."
+)
+_TESTS = (
+    ' "Statistically significant" means an adjusted p under 0.05, which is our correction for all '
+    "the comparisons within that column. It does not say what caused a gap."
+)
+
 
 def findings(summary: Summary, impact: Impact, funnel: Funnel) -> list[str]:
-    """The verdict, and then a sentence for each row of the summary."""
+    """The verdict, a sentence for each row of the summary, and last the terms that they use."""
     sentences = [_verdict(summary, impact, funnel)]
     for table, by in zip(summary, (None, None, impact.by), strict=True):
         sentences += [_finding(row, funnel, by) for row in table.itertuples()]
-    return sentences
+    return [*sentences, _TERMS + _TESTS if impact.is_counted else _TERMS]
 
 
 def _verdict(summary: Summary, impact: Impact, funnel: Funnel) -> str:

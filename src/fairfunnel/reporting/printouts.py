@@ -15,14 +15,6 @@ from .plain_text import Printout, as_json, as_text, paragraphs
 from .summaries import impact_summaries, levels_left_out, side_by_side, weights_table
 
 OPTIMISTIC = "On the log that a policy was fitted to, its figures are optimistic."
-_TERMS = (
-    "Passing is taken to be the favourable result. A ratio is one rate over the other, and a "
-    "shortfall is how many more people would have passed at the reference's rate."
-)
-_TESTS = (
-    ' "Statistically significant" means an adjusted p under 0.05, which is our correction for all '
-    "the comparisons within that column. It does not say what caused a gap."
-)
 
 
 def of_fit(fit: AuditedFit, saved_as: Path) -> Printout:
@@ -72,7 +64,7 @@ def of_audit(audit: FullAudit, confidence: float, hidden_bias: float) -> Printou
     parts = [f"{subject}, with {100 * confidence:.10g}% intervals"]
     if (audit.policy or audit.is_cross_validated) and funnel.limits:
         parts.append(paragraphs(policy_findings.limits(audit.figures, funnel)))
-    parts += [paragraphs(sentences), paragraphs([_TERMS + _TESTS * audit.impact.is_counted])]
+    parts.append(paragraphs(sentences))
     parts += [f"{title}\n{as_text(rows)}" for title, rows in impact_summaries(audit.impact, funnel)]
     if left_out := levels_left_out(audit.impact):
         parts.append(paragraphs([left_out]))
