@@ -29,11 +29,10 @@ from fairfunnel.paper.synthetic import Synthetic
 
 from . import scale
 
-RELEASE = "2efae70"
+RELEASE = "0b9b2cf"
 FIRST_SEED = 900_000  # these logs were not used in development
 _ROOT = Path(__file__).parents[1]
 _LOGS, _SYNTHETIC_LOGS, _NEW_APPLICANTS = 20, 100, 500_000
-_FORTY_GROUPS, _TWO_GROUPS = "report on the sample with 40 groups", "report on the sample"
 
 
 def _fits(simulation: Simulation, logs: int) -> dict[str, float]:
@@ -99,8 +98,8 @@ def _million_rows(method: str) -> dict[str, float]:
 
 
 WORK: dict[str, Callable[[], dict[str, float]]] = {
-    _TWO_GROUPS: partial(_report, None),
-    _FORTY_GROUPS: partial(_report, 40),
+    "report on the sample": partial(_report, None),
+    "report on the sample with 40 groups": partial(_report, 40),
     "audit on a million rows": partial(_million_rows, "audit"),
     "fit on a million rows": partial(_million_rows, "stable"),
     **{f"the paper's funnel at {eta}": partial(_synthetic_fits, eta) for eta in (0.01, 0.03, 0.1)},
@@ -126,9 +125,7 @@ def study() -> list[dict]:
     ):
         files.extractall(folder, filter="data")
         for work in WORK:
-            # The release takes minutes over 40 groups, so its time on two is the peer.
-            peer = _TWO_GROUPS if work == _FORTY_GROUPS else work
-            processes = _start(f"{folder}/src", peer), _start(f"{_ROOT}/src", work)
+            processes = _start(f"{folder}/src", work), _start(f"{_ROOT}/src", work)
             theirs, ours = (json.loads(process.communicate()[0]) for process in processes)
             for measure, now in ours.items():
                 ratio = now / theirs[measure] if measure in ("seconds", "MiB") else None
