@@ -1,0 +1,318 @@
+"""Ordinary logs on which a toolkit could mislead. All data is invented."""
+
+import re
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+
+from fairfunnel import FairSelector, Funnel, Policy, Stage, audit, impact, read_log
+from fairfunnel.cli import main
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+COUNTS = Funnel([Stage(passed="k")], group="g", count="n", passed_counts=True)
+COUNTS_FILE = 'group = "g"\ncount = "n"\npassed_counts = true\n'
+BETTER = {"degree": ["School", "BSc", "MSc"], "years": "higher", "test": "higher"}
+
+
+def counts(**groups):
+    """Each group's applicants, and how many of them passed."""
+    return pd.DataFrame([(g, n, k) for g, (n, k) in groups.items()], columns=["g", "n", "k"])
+
+
+def verdict(*arguments, **options):
+    return impact(*arguments, **options).attrs["findings"][0]
+
+
+def findings(*arguments, **options):
+    return " ".join(impact(*arguments, **options).attrs["findings"])
+
+
+def said(call):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        call()
+    return " ".join(str(each.message) for each in caught)
+
+
+@pytest.fixture
+def command(tmp_path, capsys):
+    """All that `fairfunnel audit` prints for a table with one stage."""
+
+    def command(table, keys, passed, *flags):
+        table.to_csv(tmp_path / "log.csv", index=False)
+        (tmp_path / "funnel.toml").write_text(f'{keys}[[stage]]\npassed = "{passed}"\n')
+        main(["audit", str(tmp_path / "log.csv"), "--spec", str(tmp_path / "funnel.toml"), *flags])
+        return " ".join(capsys.readouterr())
+
+    return command
+
+
+def hiring(n=1200, seed=0):
+    rng = np.random.default_rng(seed)
+    sex, degree = rng.choice(["F", "M"], n), rng.choice(3, n, p=[0.4, 0.4, 0.2])
+    years, test = rng.uniform(0, 12, n).round(1), rng.normal(60, 12, n).round()
+    good = rng.random(n) < expit(0.9 * (degree - 0.8) + 0.2 * (years - 6) + 0.08 * (test - 60))
+    s1 = rng.random(n) < expit(0.6 + 0.3 * degree + 0.05 * (years - 6))
+    s2 = s1 & (rng.random(n) < expit(0.03 * (test - 60)))
+    return pd.DataFrame(
+        {
+            "sex": sex,
+            "degree": np.array(BETTER["degree"])[degree],
+            "years": years,
+            "test": np.where(s1, test, np.nan),
+            "s1": s1 * 1,
+            "s2": np.where(s1, s2, np.nan),
+            "y": np.where(s2, good, np.nan),
+        }
+    )
+
+
+def hiring_funnel(first=("degree", "years"), **keys):
+    stages = [Stage(list(first), "s1", 0.7), Stage(["test"], "s2", 0.3, 0.2)]
+    return Funnel(stages, group="sex", outcome="y", **keys)
+
+
+# The summary
+
+
+def test_the_verdict_names_the_group_that_is_hit_hardest():
+    text = verdict(counts(White=(10_000, 9100), Asian=(1000, 950), Black=(1000, 790)), COUNTS)
+    assert "Black" in text and "0.83" in text
+
+
+def test_nobody_is_compared_with_a_group_of_one():
+    log = counts(A=(500, 15), B=(120, 4), C=(1, 1))
+    assert "0.03" not in findings(log, replace(COUNTS, reference={"g": "A"}))
+
+
+def test_a_small_declared_reference_hides_nothing():
+    log = counts(A=(12, 6), B=(1000, 490), C=(1000, 300))
+    assert "0.61" in verdict(log, replace(COUNTS, reference={"g": "A"}))
+
+
+def test_a_highest_group_under_two_percent_still_counts():
+    log = counts(A=(1500, 1200), B=(50_000, 20_000), C=(50_000, 16_500))
+    assert "0.41" in verdict(log, COUNTS)
+
+
+def test_the_verdict_gives_the_whole_gap_of_two_stages():
+    rows = [("F", "Black", 90, 10, 3), ("F", "White", 120, 42, 7)]
+    rows += [("M", "Black", 35, 9, 5), ("M", "White", 45, 30, 13)]
+    log = pd.DataFrame(rows, columns=["sex", "race", "n", "screened", "selected"])
+    stages = [Stage(passed="screened"), Stage(passed="selected")]
+    funnel = Funnel(stages, ["sex", "race"], count="n", passed_counts=True)
+    assert "0.21" in verdict(log, funnel)
+    assert "F & Black" in findings(log, funnel)
+    assert not re.search(r"too few[^.]*White", findings(log, funnel))
+
+
+def test_two_small_groups_are_still_compared():
+    assert "0.10" in verdict(counts(F=(25, 2), M=(25, 20)), COUNTS)
+
+
+def test_a_declared_reference_in_the_middle_hides_nothing():
+    log = counts(A=(1000, 500), B=(1000, 600), C=(1000, 470))
+    assert "0.78" in findings(log, replace(COUNTS, reference={"g": "A"}))
+
+
+def test_a_significant_gap_to_the_reference_hides_no_larger_one():
+    log = counts(A=(10_000, 5000), B=(10_000, 6000), C=(10_000, 4700))
+    assert "0.78" in verdict(log, replace(COUNTS, reference={"g": "A"}))
+
+
+def test_a_small_group_that_almost_always_passes():
+    assert "0.31" in verdict(counts(A=(28, 27), B=(1000, 300), C=(1000, 300)), COUNTS)
+
+
+def test_one_pass_in_a_thousand_sets_no_headline():
+    assert "0.00" not in verdict(counts(A=(500, 0), B=(500, 1)), COUNTS)
+
+
+def test_opposite_gaps_in_two_offices_do_not_cancel():
+    rows = [("North", "F", 500, 100), ("North", "M", 500, 300)]
+    rows += [("South", "F", 500, 300), ("South", "M", 500, 100)]
+    text = verdict(pd.DataFrame(rows, columns=["office", "g", "n", "k"]), COUNTS, by="office")
+    assert "0.33" in text and ("North" in text or "South" in text)
+
+
+def test_applications_in_progress_make_no_gap():
+    """Both sexes pass 20% and then 50%. Half of the women at stage 2 are still waiting."""
+    rows = [("M", "no", "", "closed", 800), ("M", "yes", "yes", "closed", 100)]
+    rows += [("M", "yes", "no", "closed", 100), ("F", "no", "", "closed", 800)]
+    rows += [("F", "yes", "yes", "closed", 50), ("F", "yes", "no", "closed", 50)]
+    rows += [("F", "yes", "", "active", 100)]
+    log = pd.DataFrame(rows, columns=["sex", "screen", "offer", "status", "n"]).replace("", None)
+    stages = [Stage(passed="screen"), Stage(passed="offer")]
+    table = impact(log, Funnel(stages, "sex", count="n", undecided={"status": ["active"]}))
+    overall = table[table.stage == "overall"]
+    assert overall.rate.tolist() == pytest.approx([0.1, 0.1])
+    assert not (overall.p_value < 0.05).any()
+
+
+def furthest_steps():
+    """Women are behind at the phone screen, and nowhere else."""
+    rows = [("F", "Applied", 200), ("F", "Phone", 150), ("F", "On-site", 25), ("F", "Offer", 25)]
+    rows += [("M", "Applied", 200), ("M", "Phone", 80), ("M", "On-site", 60), ("M", "Offer", 60)]
+    steps = [["Phone", "On-site", "Offer"], ["On-site", "Offer"], ["Offer"]]
+    return pd.DataFrame(rows, columns=["sex", "step", "n"]), steps
+
+
+def test_a_stage_is_not_named_after_the_next_one():
+    log, steps = furthest_steps()
+    funnel = Funnel([Stage(passed="step", pass_value=v) for v in steps], "sex", count="n")
+    assert not re.search(r'(passes|at) stage 2 \("On-site"\)', findings(log, funnel))
+
+
+def test_a_stage_may_have_a_name():
+    log, steps = furthest_steps()
+    names = ["CV review", "Phone screen", "Interview"]
+    stages = [Stage(passed="step", pass_value=v, name=n) for v, n in zip(steps, names, strict=True)]
+    assert "Phone screen" in verdict(log, Funnel(stages, "sex", count="n"))
+
+
+def test_a_column_that_only_those_who_passed_have_explains_nothing():
+    rows = [("F", 0, None)] * 350 + [("M", 0, None)] * 200
+    rows += [("F", 1, "P1"), ("F", 1, "P2")] * 75 + [("M", 1, "P1"), ("M", 1, "P2")] * 150
+    log = pd.DataFrame(rows, columns=["sex", "screened", "panel"])
+    funnel = Funnel([Stage(passed="screened")], "sex")
+    try:
+        text = verdict(log, funnel, by="panel")
+    except ValueError as refusal:
+        assert "panel" in str(refusal)
+    else:
+        assert "1.00" not in text and "0.50" in text
+
+
+def test_a_pooled_gap_survives_a_third_group_elsewhere():
+    rows = [("other", "A", 100, 52)]
+    for i in range(10):
+        rows += [(f"easy{i}", "B", 20, 16), (f"easy{i}", "C", 60, 36)]
+        rows += [(f"hard{i}", "B", 60, 24), (f"hard{i}", "C", 20, 4)]
+    log = pd.DataFrame(rows, columns=["office", "g", "n", "k"])
+    assert "0.67" in findings(log, COUNTS, by="office")
+
+
+# Limits, and cards
+
+
+@pytest.mark.parametrize("known", [0, 3])
+def test_no_limit_is_met_for_a_group_whose_outcomes_are_unknown(tmp_path, known):
+    """The true gap is 0.28, and the limit is 0.1."""
+    rng, n = np.random.default_rng(0), 3000
+    log = pd.DataFrame({"g": rng.choice(["A", "B"], n), "x": rng.normal(size=n).round(2)})
+    good = rng.random(n) < expit(np.where(log.g == "A", 2, 0) * log.x)
+    passed = rng.random(n) < 0.6
+    recorded = passed & ((log.g == "A") | (((log.g == "B") & passed).cumsum() <= known))
+    log = log.assign(s=passed * 1, y=np.where(recorded, good, np.nan))
+    path = tmp_path / "policy.json"
+    path.write_text('{"format": 1, "stages": [{"weights": {"x": 1.0}, "offset": 0.0}]}')
+    funnel = Funnel([Stage(["x"], "s")], "g", "y", tolerance=0.1)
+    assert audit(log, funnel, Policy.load(path)).attrs["limits"]["unfairness"] != "met"
+
+
+def test_a_level_that_was_always_rejected_is_not_favoured():
+    rng, n = np.random.default_rng(0), 520
+    charge = np.array(["drugs"] * 300 + ["theft"] * 200 + ["murder"] * 20)
+    priors = rng.integers(0, 5, n)
+    released = (rng.random(n) < 0.58) & (charge != "murder")
+    ok = rng.random(n) < expit(2.6 - 0.4 * priors - 1.3 * (charge == "theft"))
+    log = pd.DataFrame({"race": rng.choice(["A", "B"], n), "charge": charge, "priors": priors})
+    log = log.assign(released=released * 1, ok=np.where(released, ok, np.nan))
+    stage = Stage(["charge", "priors"], "released", 0.65, 0.45)
+    selector = FairSelector(Funnel([stage], "race", "ok", better={"priors": "lower"}))
+    assert "murder" in said(lambda: selector.fit(log))
+    three = pd.DataFrame({"charge": ["drugs", "theft", "murder"], "priors": 1})
+    assert "murder" in said(lambda: selector.policy_.apply(three))
+    scores = selector.policy_.apply(three).score
+    assert scores.iloc[2] == scores.min() < scores.max()
+
+
+def test_reasons_count_the_blanks_in_the_average():
+    log = hiring()
+    blank = np.random.default_rng(1).random(len(log)) < 0.4
+    log.loc[blank, "years"] = np.nan
+    log.loc[blank & log.y.notna() & (log.index % 2 == 0), "y"] = 0
+    policy = FairSelector(hiring_funnel(better=BETTER)).fit(log).policy_
+    everyone = policy.apply(log[["years"]].assign(degree="MSc")).score
+    one = policy.apply(pd.DataFrame({"years": [5.5], "degree": ["MSc"]})).iloc[0]
+    points = float(re.search(r"years is [^(]*\(([-+][\d.]+)", one.reasons)[1])
+    assert points == pytest.approx(one.score - everyone.mean(), abs=0.5)
+
+
+def test_a_rare_flag_earns_nothing_however_it_is_coded():
+    log = hiring()
+    log["flag"] = log.index.isin(log.index[log.y == 1][:5]) * 1
+    funnel = hiring_funnel(["degree", "years", "flag"], better=BETTER | {"flag": "either"})
+    cards = [FairSelector(funnel).fit(log.assign(flag=log.flag + k)).policy_ for k in (0, 1)]
+    assert [card.stages[-1].weights.get("flag", 0) for card in cards] == [0, 0]
+
+
+def test_a_whole_batch_in_thousands_gets_a_warning():
+    log = hiring()
+    income = 8000 * 1.35**log.years
+    policy = FairSelector(hiring_funnel(better=BETTER)).fit(log.assign(years=income)).policy_
+    assert '"years"' in said(lambda: policy.apply(log.assign(years=income / 1000)))
+
+
+def test_renaming_the_groups_changes_no_decision():
+    new = hiring(2000, 9).dropna(subset="test")
+    funnel = hiring_funnel(better=BETTER, tolerance=0.05)
+    for seed in range(4):
+        log = hiring(600, seed)
+        renamed = log.assign(sex=log.sex.map({"F": "Women", "M": "Men"}))
+        one, other = (FairSelector(funnel).fit(each).predict(new) for each in (log, renamed))
+        assert (one == other).all()
+
+
+# Reading, and messages
+
+
+def test_a_last_group_called_average_is_a_group(command):
+    log = counts(High=(100, 60), Low=(100, 50), Average=(100, 20))
+    assert "0.33" in command(log, COUNTS_FILE, "k")
+
+
+def test_a_single_precision_mark_in_a_labelled_stata_column(tmp_path):
+    log = pd.DataFrame({"gpa": np.float32([3.3, 2.0] * 20), "s": np.int8([1, 0, 0, 1] * 10)})
+    log.to_stata(tmp_path / "log.dta", write_index=False, value_labels={"gpa": {-9: "refused"}})
+    funnel = Funnel([Stage(passed="s")], "gpa", bands={"gpa": [3.3]})
+    groups = set(impact(read_log(tmp_path / "log.dta", funnel), funnel).group)
+    assert groups == {"under 3.3", "3.3 and over"}
+
+
+def test_a_missing_code_is_not_a_count():
+    log = counts(A=(5000, 300), B=(4000, 250), C=(3000, 999))
+    try:
+        assert 999 not in impact(log, replace(COUNTS, missing=["999"])).passed.tolist()
+    except ValueError as refusal:
+        assert "999" in str(refusal)
+
+
+def test_fractional_counts_are_called_that(command):
+    log = counts(F=(40_617, 19658.628), M=(1706, 892.238))
+    text = command(log, COUNTS_FILE, "k")
+    assert "whole" in text and "892238" not in text
+
+
+def test_by_a_column_that_says_missing_and_has_blanks():
+    log = pd.DataFrame({"g": [*"AB"] * 60, "s": [0, 0, 1, 1] * 30})
+    log["site"] = ["(missing)", "North", None] * 40
+    table = impact(log, Funnel([Stage(passed="s")], "g"), by="site")
+    assert table[table.stage == "overall"].reached.sum() == 120
+
+
+def test_those_who_withdrew_were_not_shut_out():
+    log = hiring().assign(status="closed")
+    gone = log.index[log.s1 == 1][:120]
+    log.loc[gone, ["test", "s2", "y", "status"]] = np.nan, np.nan, np.nan, "withdrew"
+    funnel = hiring_funnel(undecided={"status": ["withdrew"]})
+    assert "ositivity" not in said(lambda: audit(log, funnel))
+
+
+def test_the_confidence_level_is_printed_as_given(command):
+    log = pd.DataFrame({"g": [*"AB"] * 60, "s": [0, 0, 1, 1] * 30})
+    assert "99.9%" in command(log, 'group = "g"\n', "s", "--confidence", "0.999")
