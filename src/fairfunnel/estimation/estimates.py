@@ -140,7 +140,9 @@ class Estimator:
             for part, total in zip(selected, totals, strict=True)
         ]
         doubly_robust = Shares(*map(np.concatenate, zip(*robust, strict=True)))
-        size = np.minimum(doubly_robust.effective_size, self._most_effective_size(doubly_robust))
+        # Whom the existing policy selected is on record, which gains a factor 1 / θ (1 − θ) ≥ 4.
+        most = self._most_effective_size(doubly_robust) * (1 if chosen.policies else 4)
+        size = np.minimum(doubly_robust.effective_size, most)
         return GroupShares(shrunk(doubly_robust, np.concatenate(model_based)), doubly_robust, size)
 
     def _most_effective_size(self, shares: Shares) -> np.ndarray | float:
