@@ -39,7 +39,9 @@ def _verdict(summary: Summary, impact: Impact, funnel: Funnel) -> str:
         sentences += _without_a_row(impact)
     else:
         if impact.is_counted and not row.is_significant:
-            sentences.append("The clearest gap is not statistically significant.")
+            sentences.append(
+                "The clearest gap is not statistically significant after our correction."
+            )
         sentences.append(f"{_gap(row, funnel)}, {_standing(row)}.")
         if pd.notna(row.worst_stage):
             sentences.append(f"It {_loses_most(row, funnel)}.")
@@ -53,7 +55,7 @@ def _finding(row: Any, funnel: Funnel, by: str | None) -> str:
     if pd.notna(row.high):
         words += f" ({span_text(row.low, row.high)})"
     if pd.notna(row.p_value):
-        words += f", with p {_equals(row.p_value)} and adjusted p {_equals(row.p_adjusted)}"
+        words += f", {_tests(row)}"
     return f"{words}; it {_loses_most(row, funnel)}." if pd.notna(row.worst_stage) else f"{words}."
 
 
@@ -79,8 +81,13 @@ def _standing(row: Any) -> str:
         return "which is statistically significant but not under four-fifths"
     if pd.isna(row.p_value):
         return "which is under four-fifths"
-    link = "and" if row.is_significant else "but not"
-    return f"which is under four-fifths {link} statistically significant"
+    if row.is_significant:
+        return "which is under four-fifths and statistically significant"
+    return f"which is under four-fifths, {_tests(row)}"
+
+
+def _tests(row: Any) -> str:
+    return f"with p {_equals(row.p_value)} and adjusted p {_equals(row.p_adjusted)}"
 
 
 def _loses_most(row: Any, funnel: Funnel) -> str:
@@ -128,8 +135,10 @@ def _within_levels(rows: pd.DataFrame, impact: Impact, funnel: Funnel) -> list[s
     sentences = []
     if places := [stage_words(funnel)[stage].place for stage in is_pooled.index[~is_pooled]]:
         sentences.append(f"Measured {' or '.join(places)}, {lacking}.")
-    if not (rows.level == "").any():
+    # A single level is picked for being extreme, so it never stands in for the pooled gap.
+    pooled, first = rows[rows.level == ""].head(1), rows.head(1)
+    if pooled.empty:
         sentences.append(f"{_pooled(impact.by)}, {_no_gap(impact)}.")
-    for row in rows.head(1).itertuples():
+    for row in pd.concat([pooled, first[first.level != ""]]).itertuples():
         sentences.append(f"{_gap(row, funnel, impact.by)}, {_standing(row)}.")
     return sentences
