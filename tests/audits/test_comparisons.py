@@ -50,12 +50,13 @@ def test_a_significant_gap_is_not_said_to_rest_on_too_few_people():
             rows.append((name, "FM"[i % 2], *(depth > t if depth >= t else None for t in range(3))))
     log = pd.DataFrame(rows, columns=["g", "sex", *"abc"])
     first = impact(log, Funnel([Stage(passed=c) for c in "abc"], ["g", "sex"])).attrs["findings"][0]
-    assert "Birch" in first and "too few" not in first and "by itself (p = 0.001)" in first
+    assert "Birch" in first and "too few" not in first and "with p = 0.001 and" in first
+    assert first.startswith("The clearest gap is not statistically significant")
 
 
 def test_the_verdict_leads_with_the_group_under_four_fifths():
     log = people([("top", 800, 1000), ("majority", 7600, 10000), ("harmed", 600, 1000)])
-    assert "harmed" in table(log).attrs["findings"][0]
+    assert table(log).attrs["findings"][0].startswith('The group "harmed"')
 
 
 def test_groups_of_one_get_no_findings_of_their_own():
@@ -146,8 +147,8 @@ def test_a_declared_reference_counts_only_its_own_comparisons_and_the_highest_is
         2 * overall(found, "Female").p_value
     )
     verdict = found.attrs["findings"][0]
-    assert verdict.startswith('The group "Female"') and "not under four-fifths" in verdict
-    assert 'that is "Joint" overall. Against it, "Female" has a ratio of 0.78' in verdict
+    assert verdict.startswith('The group "Female"')
+    assert '"Joint": 70.0% against 90.0%, a ratio of 0.78' in verdict
 
 
 @pytest.mark.parametrize(
@@ -160,13 +161,15 @@ def test_a_declared_reference_counts_only_its_own_comparisons_and_the_highest_is
 )
 def test_the_verdict_does_not_hide_the_lowest_significant_ratio(cells, keys, words):
     verdict = table(people(cells), **keys).attrs["findings"][0]
-    assert '"B"' in verdict and words in verdict
+    assert verdict.startswith('The group "B"') and f"a ratio of {words}" in verdict
 
 
-def test_a_level_without_the_reference_says_so():
+def test_a_level_without_the_reference_is_still_compared():
     cells = [("W", "a", 50, 100), ("B", "a", 50, 100), ("B", "b", 6, 60), ("H", "b", 54, 60)]
     found = table(people(cells, "gj"), by="j", reference={"g": "W"}).attrs["findings"]
-    assert any('"b", the reference group is absent' in each for each in found)
+    assert any(
+        '"b", the group "B" in "g" is selected less often than "H"' in each for each in found
+    )
 
 
 def test_a_policy_that_passes_none_of_the_reference_gets_no_all_clear():
@@ -193,17 +196,16 @@ def test_declared_references_make_that_of_their_intersection():
 def test_a_reference_that_nobody_passes_is_still_tested():
     found = table(people([("a", 0, 100), ("b", 50, 100)]), reference={"g": "a"})
     assert np.isnan(overall(found, "b").ratio) and overall(found, "b").p_adjusted < 1e-9
-    assert found.attrs["findings"][0].startswith('The reference "a"')
+    assert found.attrs["findings"][0].startswith('The group "a"')
 
 
-def test_an_intersection_is_reported_only_if_it_adds_something():
-    def named(harmed):
-        cells = [(g, h, 200 if (g, h) in harmed else 400, 800) for g in "ab" for h in "xyz"]
-        return " ".join(table(people(cells, "gh"), ["g", "h"]).attrs["findings"])
+def test_an_intersection_leads_only_where_no_column_has_a_significant_gap():
+    def verdict(harmed):
+        cells = [(g, h, 200 if (g, h) in harmed else 400, 800) for g in "ab" for h in "xy"]
+        return table(people(cells, "gh"), ["g", "h"]).attrs["findings"][0]
 
-    assert '"g & h"' not in named([("b", h) for h in "xyz"])
-    alone = named([("b", "z")])
-    assert re.findall('group ("[^"]*") in "g & h"', alone) == ['"b & z"']
+    assert verdict([("b", "x"), ("b", "y")]).startswith('The group "b" in "g"')
+    assert verdict([("a", "x"), ("b", "y")]).startswith('The group "a & x" in "g & h"')
 
 
 def strata(seed, ratio, levels=30):
@@ -242,13 +244,12 @@ def test_the_pooled_interval_holds_the_true_ratio_nine_times_in_ten():
 
 def test_the_verdict_says_that_a_gap_remains_or_shows_only_within_the_levels():
     same = [("a", u, 60, 100) for u in "xy"] + [("b", u, 30, 100) for u in "xy"]
-    assert (
-        "remains: the pooled ratio is 0.50"
-        in table(people(same, ("g", "unit")), by="unit").attrs["findings"][0]
-    )
+    gap = 'Pooled across the levels of "unit", the group "b" in "g" is selected less often'
+    verdict = table(people(same, ("g", "unit")), by="unit").attrs["findings"][0]
+    assert f'{gap} than "a": 30.0% against 60.0%, a ratio of 0.50' in verdict
     hidden = [("a", "x", 180, 300), ("b", "x", 360, 900), ("a", "y", 225, 900), ("b", "y", 30, 300)]
     verdict = table(people(hidden, ("g", "unit")), by="unit").attrs["findings"][0]
-    assert 'Within the levels of "unit", the group "b" in "g" is selected less often' in verdict
+    assert gap in verdict
 
 
 def test_hundreds_of_levels_give_a_few_tables(command, capsys):

@@ -45,17 +45,19 @@ def findings(run):
     )
 
 
-def test_a_significant_gap_is_not_hidden_behind_a_noisy_one(findings):
-    assert "Birch" in findings("audit", counted(Ash=(300, 1000), Birch=(180, 1000), Cedar=(8, 45)))
-
-
-def test_two_people_do_not_make_the_headline(findings):
-    said = findings("audit", counted(Ash=(1640, 2000), Birch=(640, 1000), Cedar=(0, 2)))
-    assert "Birch" in said.split("Cedar")[0]
-
-
-def test_a_small_group_that_is_far_ahead_is_mentioned(findings):
-    assert "Birch" in findings("audit", counted(Ash=(1000, 10_000), Birch=(90, 150)))
+@pytest.mark.parametrize(
+    ("groups", "behind", "ahead"),
+    [
+        ({"Ash": (300, 1000), "Birch": (180, 1000), "Cedar": (8, 45)}, "Birch", "Ash"),
+        ({"Ash": (1640, 2000), "Birch": (640, 1000), "Cedar": (0, 2)}, "Birch", "Ash"),
+        ({"Ash": (1000, 10_000), "Birch": (90, 150)}, "Ash", "Birch"),
+        ({"Ash": (0, 5000), "Birch": (30, 50)}, "Ash", "Birch"),
+    ],
+    ids=["beside a noisy gap", "beside two people", "a small group far ahead", "no large pass"],
+)
+def test_the_verdict_says_who_is_behind_whom(findings, groups, behind, ahead):
+    opening = f'The group "{behind}" in "group" is selected less often than "{ahead}"'
+    assert findings("audit", counted(**groups)).startswith(opening)
 
 
 def test_a_ratio_just_under_four_fifths_is_not_shown_as_four_fifths(findings):
@@ -67,7 +69,12 @@ def test_the_report_has_findings_for_each_level(findings):
     sales = counted(Ash=(180, 300), Birch=(360, 900)).assign(job="Sales")
     depot = counted(Ash=(225, 900), Birch=(30, 300)).assign(job="Depot")
     said = findings("report", pd.concat([sales, depot]), "--by", "job")
-    assert "Sales" in said and "Depot" in said
+    for job, rates in (("Sales", "40.0% against 60.0%"), ("Depot", "10.0% against 25.0%")):
+        gap = f'the group "Birch" in "group" is selected less often than "Ash": {rates}'
+        assert f'Where "job" is "{job}", {gap}' in said
+    assert (
+        said.startswith("No gap") and 'Pooled across the levels of "job", the group "Birch"' in said
+    )
 
 
 def test_the_shortfall_is_in_people():
@@ -144,12 +151,13 @@ def test_the_command_and_the_function_share_their_sentences(run):
 
 def test_gaps_under_four_fifths_come_first_and_then_the_other_significant_ones():
     log = counted(Ash=(5000, 10_000), Birch=(4500, 10_000), Cedar=(20, 100), Elm=(3, 10))
-    verdict, cedar, birch, elm, terms = sentences(log)
-    assert "Cedar" in verdict and "1 more group" in verdict
-    for words in ("45.0% (4,500 of 10,000)", "50.0%", '"Ash"', "0.90", "not under", "500 people"):
-        assert words in birch
-    assert "Cedar" in cedar and "0.40" in cedar and "30 people" in cedar
-    assert "Elm" in elm and "too few people" in elm and "favourable" in terms
+    verdict, cedar, birch, terms = sentences(log)
+    assert verdict.startswith('The group "Cedar"') and cedar.startswith('The group "Cedar"')
+    assert birch == (
+        'The group "Birch" in "group" is selected less often than "Ash": 45.0% against 50.0%, a '
+        "ratio of 0.90 (0.88 to 0.92), with p < 0.001 and adjusted p < 0.001."
+    )
+    assert "favourable" in terms
 
 
 def test_a_reference_of_two_people_hides_no_significant_gap():
@@ -157,22 +165,43 @@ def test_a_reference_of_two_people_hides_no_significant_gap():
     log["screened"] = log.hired | (log.group != "Cedar")
     said = sentences(log, ["screened", "hired"])
     (second,) = (each for each in said[1:] if "Birch" in each and "stage 2" in each)
-    assert "statistically significant" in second and '"Ash"' in second
+    assert 'than "Ash": 30.0% against 60.0%' in second and "adjusted p < 0.001" in second
 
 
-def test_a_small_group_is_compared_where_no_large_one_has_a_pass():
-    assert "Ash" in sentences(counted(Ash=(0, 5000), Birch=(30, 50)))[0]
+def test_a_group_that_is_too_small_to_judge_is_named():
+    verdict, _ = sentences(counted(Ash=(50, 100), Birch=(50, 100), Elm=(1, 5)))
+    assert verdict.startswith("Where there are enough decisions to judge, no gap")
+    assert verdict.endswith('Too small to judge, with under 30: "Elm".')
+
+
+def test_an_overall_gap_names_the_stage_that_causes_it():
+    log = pd.DataFrame({"g": [*"AB"], "n": 1000, "s": [500, 400], "t": [250, 100]})
+    stages = [Stage(passed="s"), Stage(passed="t", name="Interview")]
+    found = impact(log, Funnel(stages, "g", count="n", passed_counts=True)).attrs["findings"]
+    assert found[0] == (
+        'The group "B" in "g" is selected less often than "A": 10.0% against 25.0%, a ratio of '
+        "0.40, which is under four-fifths and statistically significant. It loses most at stage 2 "
+        '("Interview"), with 25.0% against 50.0%.'
+    )
+
+
+def test_an_unnamed_stage_of_a_status_column_says_where_it_leads():
+    rows = [("F", "Phone", 150), ("F", "On-site", 50), ("M", "Phone", 80), ("M", "On-site", 120)]
+    log = pd.DataFrame([*rows, ("F", "Offer", 9), ("M", "Offer", 9)], columns=["g", "step", "n"])
+    steps = [["Offer", "On-site", "Phone"], ["Offer", "On-site"], ["Offer"]]
+    funnel = Funnel([Stage(passed="step", pass_value=v) for v in steps], "g", count="n")
+    assert 'gets from stage 2 to "On-site" less' in impact(log, funnel).attrs["findings"][0]
 
 
 def test_equal_rates_give_a_plain_verdict():
     verdict, _ = sentences(counted(Ash=(20, 40), Birch=(20, 40)))
-    assert verdict == "No gap is statistically significant, and no ratio is under four-fifths."
+    assert verdict == "No gap is statistically significant or clearly under four-fifths."
 
 
 @pytest.mark.parametrize(("hired", "shown"), [(3999, "0.7998"), (4000, "0.80"), (3900, "0.78")])
 def test_a_ratio_is_never_rounded_across_four_fifths(hired, shown, run):
     printed = run("audit", counted(Ash=(5000, 10_000), Birch=(hired, 10_000))).out
-    assert f"{shown} (" in printed and f"ratio of {shown}. " in " ".join(printed.split())
+    assert f"{shown} (" in printed and f"ratio of {shown}, " in " ".join(printed.split())
 
 
 def test_the_adjusted_p_counts_every_pair_once():
@@ -185,22 +214,15 @@ def test_berkeleys_departments_point_the_other_way():
     log = berkeley().rename(columns={"sex": "group", "admitted": "hired"})
     said = sentences(log, by="department")
     assert '"Women" in "group" is selected less often' in said[0]
-    (reversal,) = (each for each in said if "the other way" in each)
-    assert '4 of 6 levels: "A", "B", "D", "F"' in reversal
-    assert "no longer statistically significant" in said[0] and "no excuse" in said[0]
-    for levels in ('"A", the group "Men"', '"B", "C", "D", "E", "F", no gap'):
-        assert any(f'Where "department" is {levels}' in each for each in said)
-
-
-def test_levels_that_agree_with_the_total_are_not_called_a_reversal():
-    log = pd.concat(counted(Ash=(60, 100), Birch=(30, 100)).assign(job=job) for job in "AB")
-    assert not any("the other way" in each for each in sentences(log, by="job"))
+    assert 'levels of "department", no gap is statistically significant' in said[0]
+    levels = [each for each in said[1:] if "department" in each]
+    assert len(levels) == 1 and levels[0].startswith('Where "department" is "A", the group "Men"')
 
 
 def test_tiny_levels_do_not_reverse_the_total():
     levels = [counted(Ash=(4, 12), Birch=(5, 12)).assign(job=job) for job in "AB"]
     log = pd.concat([*levels, counted(Ash=(500, 1000), Birch=(250, 1000)).assign(job="C")])
-    assert not any("the other way" in each for each in sentences(log, by="job"))
+    assert set(re.findall(r'group "(\w+)"', " ".join(sentences(log, by="job")))) == {"Birch"}
 
 
 def test_where_a_pass_is_a_no_the_sentence_names_the_value():
@@ -212,14 +234,15 @@ def test_where_a_pass_is_a_no_the_sentence_names_the_value():
 
 def test_a_level_with_one_group_says_so():
     log = counted(Ash=(60, 100), Birch=(30, 100))
-    assert "no two groups can be compared" in " ".join(sentences(log.assign(j=log.group), by="j"))
+    assert "there is no pooled ratio" in sentences(log.assign(j=log.group), by="j")[0]
 
 
 def test_a_policys_estimates_are_never_called_significant():
     log = counted(Ash=(300, 600), Birch=(300, 600)).assign(x=range(1200))
     funnel, policy = Funnel([Stage(["x"], "hired")], "group"), Policy([Rule({"x": 1.0}, -500.0)])
     said = " ".join(impact(log, funnel, policy).attrs["findings"])
-    assert "Ash" in said and "estimates" in said and not re.search("chance|significant", said)
+    assert '"Ash" in "group" is selected less often than "Birch"' in said
+    assert "estimates" in said and not re.search("chance|significant", said)
 
 
 def test_a_refused_fit_still_gets_its_frontier(run, tmp_path):

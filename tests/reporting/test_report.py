@@ -1,4 +1,5 @@
 import json
+import re
 
 from fairfunnel.cli import main
 from fairfunnel.paper import DATA
@@ -25,9 +26,9 @@ def test_the_report_stands_alone_keeps_labels_as_text_and_fits_a_phone(browser, 
         page.emulate_media(media=media)
         edges = "cells => cells.map(cell => cell.getBoundingClientRect().right)"
         assert max(page.locator("svg, td, pre").evaluate_all(edges)) <= width
-    findings = page.locator(".verdict, .findings li").all_inner_texts()
-    assert findings == json.loads(capsys.readouterr().out)["findings"][:6]
-    assert LABEL in " ".join(findings)
+    verdict = page.locator(".verdict").inner_text()
+    assert verdict == json.loads(capsys.readouterr().out)["findings"][0]
+    assert LABEL in verdict and LABEL in page.locator(".summary").inner_text()
     assert LABEL in page.locator("svg").first.text_content()
     assert "Add up the points" in page.locator("pre").inner_text()
     for axis in ("Chance of passing", "Unfairness", "Hidden bias"):
@@ -51,7 +52,10 @@ def test_the_first_screen_has_the_verdict_and_the_chart_and_its_labels_can_be_re
     assert main(["report", *map(str, files), "--out", str(tmp_path / "report.html")]) == 0
     page = browser.new_page(viewport={"width": 1280, "height": 800})
     page.goto((tmp_path / "report.html").as_uri())
-    for part in (".verdict", "svg", ".findings"):
+    verdict, chart = page.locator(".verdict").inner_text(), page.locator("svg").first.text_content()
+    assert '"Phone screen"' in verdict and "Phone screen" in chart
+    assert re.findall(r"[\d.]+%", chart) == re.findall(r"[\d.]+%", verdict) == ["40.4%", "64.3%"]
+    for part in (".verdict", "svg", ".summary table"):
         box = page.locator(part).first.bounding_box()
         assert box["y"] + box["height"] <= 800
     page.set_viewport_size({"width": 375, "height": 700})

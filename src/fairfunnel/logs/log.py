@@ -49,5 +49,6 @@ def _log(records: Records, values: np.ndarray, encoding: Encoding) -> Log:
 
 def _by_size(codes: np.ndarray, keys: list[np.ndarray], counts: np.ndarray) -> np.ndarray:
     """The codes renumbered by their groups' sizes, and for equal sizes by their sums of `keys`."""
-    sums = [np.bincount(codes + 1, counts * np.nan_to_num(key)) for key in [1, *keys]]
-    return np.lexsort(np.float32(sums[::-1])).argsort()[codes + 1]
+    sums = [np.bincount(codes + 1, counts)]
+    sums += [np.bincount(codes + 1, counts * np.nan_to_num(key)) for key in keys]
+    return np.lexsort(np.array(sums[::-1], dtype=np.float32)).argsort()[codes + 1]

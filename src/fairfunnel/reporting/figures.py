@@ -100,7 +100,11 @@ def stages_figure(table: pd.DataFrame, funnel: Funnel, attribute: str) -> Figure
 def _rate_bars(shown: Mapping[str, pd.DataFrame]) -> Figure:
     labels = {title: [literal(group) for group in rows.group] for title, rows in shown.items()}
     heights = [max(sum(map(_lines_in, each)), 1) for each in labels.values()]
-    size = 0.7 + 0.23 * sum(heights) + 0.2 * sum(_lines_in(literal(title)) + 0.8 for title in shown)
+    size = (
+        0.7
+        + 0.23 * sum(heights)
+        + 0.2 * sum(_lines_in(literal(title, 28)) + 0.8 for title in shown)
+    )
     figure, axes = _narrow(len(shown), size, squeeze=False, height_ratios=heights, sharex=True)
     for ax, height, (title, rows) in zip(axes[:, 0], heights, shown.items(), strict=True):
         places = _places(labels[title])
@@ -111,7 +115,7 @@ def _rate_bars(shown: Mapping[str, pd.DataFrame]) -> Figure:
             bar = ax.barh(place, row.rate, 0.8, **look)
             ax.bar_label(bar, [rate_text(row.rate) + row.note], padding=3)
         ax.set_yticks(places, labels[title])
-        ax.set(title=literal(title), xticks=[], ylim=(-height, 0), xmargin=1.0)
+        ax.set(title=literal(title, 28), xticks=[], ylim=(-height, 0), xmargin=1.0)
         ax.tick_params(left=False)
         ax.spines["bottom"].set_visible(False)
     axes[-1, 0].set_xlabel("Share who passed", loc="left")
@@ -184,6 +188,6 @@ def sensitivity_figure(ranges: pd.DataFrame, old: float, truth: float | None = N
     return legend_below(figure, 2)
 
 
-def literal(label: object) -> str:
+def literal(label: object, width: int = 20) -> str:
     """A user's label, whole but wrapped, and with its dollar signs kept from starting mathtext."""
-    return fill(printable(str(label)), 20).replace("$", r"\$")
+    return fill(printable(str(label)), width).replace("$", r"\$")

@@ -66,7 +66,8 @@ def design(log: Log, directions: Directions, fewest_outcomes: int) -> Design:
     encoding, columns, names = log.encoding, [], []
     rare_levels: dict[str, str] = {}
     left_out: dict[str, list[str]] = {}
-    lowest, rejected = {}, always_rejected(log)
+    lowest: dict[int, np.ndarray] = {}
+    rejected = always_rejected(log)
     is_common = (log.values == 1)[log.labelled].sum(axis=0) >= fewest_outcomes  # of a flag
     for name, places in encoding.features.items():
         direction = directions.get(name)
