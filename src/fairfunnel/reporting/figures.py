@@ -74,12 +74,12 @@ def diagnostics_figure(checks: WeightChecks, stages: Sequence[int] = ()) -> Figu
 @styled
 def comparison_figure(row: Any, funnel: Funnel) -> Figure:
     """The two rates of a row of the summary, and those of the stage at which it loses most."""
-    rates = {row.stage: [row.rate, row.rate_against]}
-    if pd.notna(row.worst_stage):
-        rates[row.worst_stage] = [row.worst_rate, row.worst_rate_against]
-    bars = pd.DataFrame({"group": [row.group, row.against], "note": "", "is_behind": False})
-    parts = {stage_words(funnel)[stage].label: bars.assign(rate=rates[stage]) for stage in rates}
-    parts[next(iter(parts))].loc[0, "is_behind"] = row.is_significant
+    words, bars = stage_words(funnel), pd.DataFrame({"group": [row.group, row.against], "note": ""})
+    colours = [ORANGE if row.is_significant else BLUE, BLUE]
+    parts = {words[row.stage].label: bars.assign(rate=[row.rate, row.rate_against], colour=colours)}
+    if pd.notna(row.worst_stage):  # grey, since the row does not test it
+        rates = [row.worst_rate, row.worst_rate_against]
+        parts[words[row.worst_stage].label] = bars.assign(rate=rates, colour=GREY)
     return _rate_bars(parts)
 
 
@@ -109,10 +109,8 @@ def _rate_bars(shown: Mapping[str, pd.DataFrame]) -> Figure:
     for ax, height, (title, rows) in zip(axes[:, 0], heights, shown.items(), strict=True):
         places = _places(labels[title])
         for place, row in zip(places, rows.itertuples(), strict=True):
-            look = {"color": BLUE}
-            if row.is_behind:
-                look = {"color": ORANGE, "label": "a statistically significant gap"}
-            bar = ax.barh(place, row.rate, 0.8, **look)
+            label = "a statistically significant gap" if row.colour == ORANGE else None
+            bar = ax.barh(place, row.rate, 0.8, color=row.colour, label=label)
             ax.bar_label(bar, [rate_text(row.rate) + row.note], padding=3)
         ax.set_yticks(places, labels[title])
         ax.set(title=literal(title, 28), xticks=[], ylim=(-height, 0), xmargin=1.0)
@@ -131,7 +129,7 @@ def _bars(rows: pd.DataFrame) -> pd.DataFrame:
     order = rows.assign(first=first).sort_values(["first", "reached"], kind="stable")
     rows = order.tail(_MOST_GROUPS).sort_index()
     return rows.assign(
-        is_behind=(rows.ratio < 1) & (rows.p_adjusted < SIGNIFICANT),
+        colour=np.where((rows.ratio < 1) & (rows.p_adjusted < SIGNIFICANT), ORANGE, BLUE),
         note=np.where(rows.group == rows.reference_group, " (reference)", ""),
     )
 

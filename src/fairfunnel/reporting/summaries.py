@@ -63,6 +63,7 @@ def weights_table(checks: WeightChecks) -> pd.DataFrame:
 def summary_table(rows: pd.DataFrame, funnel: Funnel, by: str | None = None) -> pd.DataFrame:
     """One of the summary's tables, without its empty columns."""
     words = stage_words(funnel)
+    is_mixed = rows.attribute.isin(funnel.group_columns).all() and len(funnel.group_columns) > 1
 
     def worst(row: Any) -> str:
         rates = f"{rate_text(row.worst_rate)} against {rate_text(row.worst_rate_against)}"
@@ -71,7 +72,7 @@ def summary_table(rows: pd.DataFrame, funnel: Funnel, by: str | None = None) -> 
     shown = pd.DataFrame(
         {
             "Level": (printable(row.level) or "All, pooled") if by else "",
-            "Group": printable(f"{row.group} ({row.attribute})"),
+            "Group": printable(row.group + (f" ({row.attribute})" if is_mixed else "")),
             "Against": printable(row.against),
             "Stage": words[row.stage].label,
             "Rates": f"{rate_text(row.rate)} against {rate_text(row.rate_against)}",
