@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet
 import pytest
 from scipy.special import expit
 
-from fairfunnel import FairSelector, Funnel, Policy, Stage, audit, impact, read_log
+from fairfunnel import FairSelector, Funnel, Policy, Stage, audit, cross_audit, impact, read_log
 from fairfunnel.cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -316,3 +317,37 @@ def test_those_who_withdrew_were_not_shut_out():
 def test_the_confidence_level_is_printed_as_given(command):
     log = pd.DataFrame({"g": [*"AB"] * 60, "s": [0, 0, 1, 1] * 30})
     assert "99.9%" in command(log, 'group = "g"\n', "s", "--confidence", "0.999")
+
+
+def test_a_row_of_averages_is_still_passed_over(tmp_path):
+    counts(High=(100, 60), Low=(300, 50), Average=(200, 55)).to_csv(
+        tmp_path / "log.csv", index=False
+    )
+    assert read_log(tmp_path / "log.csv", COUNTS).g.tolist() == ["High", "Low"]
+
+
+def test_a_parquet_file_may_repeat_the_name_of_a_column_that_is_not_needed(tmp_path):
+    columns = [[*"AB"], [100, 100], [60, 30], [1, 2], [3, 4]]
+    table = pyarrow.table(list(map(pyarrow.array, columns)), names=["g", "n", "k", "note", "note"])
+    pyarrow.parquet.write_table(table, tmp_path / "log.parquet")
+    assert "a ratio of 0.50" in verdict(read_log(tmp_path / "log.parquet", COUNTS), COUNTS)
+
+
+@pytest.mark.parametrize("groups", [2, 3])
+def test_renaming_the_groups_changes_no_cross_validated_figure(groups):
+    log = hiring(600, groups).assign(sex=np.resize([*"abc"][:groups], 600))
+    renamed = log.assign(sex=log.sex.map({"a": "z", "b": "x", "c": "y"}))
+    selector = FairSelector(hiring_funnel(better=BETTER, tolerance=0.1))
+    pd.testing.assert_frame_equal(*(cross_audit(each, selector, 2) for each in (log, renamed)))
+
+
+def test_reasons_count_the_blanks_without_a_scorecard_too():
+    log = hiring()
+    blank = np.random.default_rng(1).random(len(log)) < 0.4
+    log.loc[blank, "years"] = np.nan
+    log.loc[blank & log.y.notna() & (log.index % 2 == 0), "y"] = 0
+    policy = FairSelector(hiring_funnel(better=BETTER), scorecard=False).fit(log).policy_
+    everyone = policy.apply(log[["years"]].assign(degree="MSc")).score
+    one = policy.apply(pd.DataFrame({"years": [11.0], "degree": ["MSc"]})).iloc[0]
+    points = float(re.search(r"years is [^(]*\(([-+][\d.]+)", one.reasons)[1])
+    assert points == pytest.approx(one.score - everyone.mean(), rel=0.01)
