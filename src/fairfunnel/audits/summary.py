@@ -1,4 +1,4 @@
-"""The summary of an impact table: for each group, the one comparison that says most against it."""
+"""The summary of an impact table: for each group, the one comparison that shows its clearest gap."""
 
 from typing import Any, NamedTuple
 
@@ -50,21 +50,22 @@ def _within_levels(impact: Impact) -> pd.DataFrame:
     pooled = pooled[pooled.attribute.isin(impact.columns)]
     table = impact.by_level[impact.by_level.attribute.isin(impact.columns)]
     pairs = _pairs(table)
-    single = _behind(pairs, table, impact)
-    if impact.is_counted:
-        single = _tested(single[_could_be_significant(single)], impact)
-        single = single[single.p_value * single.comparisons < SIGNIFICANT]
-    else:
-        single = single[_are_large(single)].assign(p_value=np.nan)
+    single = _tested(_behind(pairs, table, impact), impact)
+    is_significant = single.p_value * single.comparisons < SIGNIFICANT
+    single = single[is_significant if impact.is_counted else _are_large(single)]
     rows = pd.concat([_behind(pooled, impact.table, impact), single], ignore_index=True)
     return _one_for_each_group(rows, pd.concat([pooled, pairs], ignore_index=True))
 
 
 def _pairs(table: pd.DataFrame) -> pd.DataFrame:
-    """Each group's rate beside that of each other group, at the same level and stage."""
+    """Each group's rate beside those of others, at the same level and stage."""
     figures = ["group", "passed", "effective_size", "rate", "floor", "ceiling"]
     rows = table.loc[(table.group != MISSING) & table.rate.notna(), _PLACE + figures]
-    pairs = rows.merge(rows, on=_PLACE, suffixes=("", "_against"))
+    # Many small levels would give too many pairs, so only groups that may serve are joined.
+    rank = rows.groupby(_PLACE).effective_size.rank(method="min", ascending=False)
+    may_serve = rows.assign(serves=(rows.effective_size >= _FEWEST_AGAINST) | (rank <= 2))
+    others = rows[may_serve.groupby(_GROUP).serves.transform("any")]
+    pairs = rows.merge(others, on=_PLACE, suffixes=("", "_against"))
     pairs = pairs[pairs.group != pairs.group_against].rename(columns={"group_against": "against"})
     own, theirs = (
         [pairs[name + side] for name in ("rate", "floor", "ceiling")] for side in ("", "_against")
@@ -89,16 +90,15 @@ def _behind(pairs: pd.DataFrame, table: pd.DataFrame, impact: Impact) -> pd.Data
     return rows.assign(is_declared=is_declared, comparisons=np.array(counted, dtype=float))
 
 
-def _could_be_significant(rows: pd.DataFrame) -> np.ndarray:
-    """Saves most of the tests, since Fisher's p is at least the chance of the table itself."""
-    size, other = rows.effective_size.round(), rows.effective_size_against.round()
-    chance = hypergeom.logpmf(rows.passed, size + other, rows.passed + rows.passed_against, size)
-    return ~(chance + np.log(rows.comparisons) > np.log(2 * SIGNIFICANT))
-
-
 def _tested(rows: pd.DataFrame, impact: Impact) -> pd.DataFrame:
+    """With their p-values, and without the many that cannot count whatever the test says."""
     if not impact.is_counted:
         return rows.assign(p_value=np.nan)
+    size, other = rows.effective_size.round(), rows.effective_size_against.round()
+    # Fisher's p is at least the chance of the table itself. The factor 2 allows for rounding.
+    chance = hypergeom.logpmf(rows.passed, size + other, rows.passed + rows.passed_against, size)
+    is_chance = chance + np.log(rows.comparisons) > np.log(2 * SIGNIFICANT)
+    rows = rows[~is_chance | (rows.ratio < FOUR_FIFTHS) & _are_large(rows)]
     counts = rows[["passed", "passed_against", "effective_size", "effective_size_against"]]
     return rows.assign(p_value=np.array([fisher(*each) for each in counts.to_numpy()], dtype=float))
 
