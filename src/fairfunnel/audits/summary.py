@@ -1,4 +1,4 @@
-"""The summary of an impact table: for each group, the one comparison that shows its clearest gap."""
+"""The summary of an impact table: for each group, the comparison with its clearest gap."""
 
 from typing import Any, NamedTuple
 
@@ -39,7 +39,9 @@ class Summary(NamedTuple):
 def summarise(impact: Impact) -> Summary:
     """The reference's page on the command states the rule."""
     pairs = _pairs(impact.table)
-    rows = _one_for_each_group(_tested(_behind(pairs, impact.table, impact), impact), pairs)
+    rows = _behind(pairs, impact.table, impact)
+    rows = _tested(rows[(rows.ratio < FOUR_FIFTHS) | _could_be_significant(rows)], impact)
+    rows = _one_for_each_group(rows, pairs)
     is_single = rows.attribute.isin(impact.columns)
     within = _within_levels(impact) if impact.by else rows.head(0)
     return Summary(rows[is_single], rows[~is_single], within)
@@ -50,9 +52,12 @@ def _within_levels(impact: Impact) -> pd.DataFrame:
     pooled = pooled[pooled.attribute.isin(impact.columns)]
     table = impact.by_level[impact.by_level.attribute.isin(impact.columns)]
     pairs = _pairs(table)
-    single = _tested(_behind(pairs, table, impact), impact)
-    is_significant = single.p_value * single.comparisons < SIGNIFICANT
-    single = single[is_significant if impact.is_counted else _are_large(single)]
+    single = _behind(pairs, table, impact)
+    if impact.is_counted:
+        single = _tested(single[_could_be_significant(single)], impact)
+        single = single[single.p_value * single.comparisons < SIGNIFICANT]
+    else:
+        single = _tested(single[_are_large(single)], impact)
     rows = pd.concat([_behind(pooled, impact.table, impact), single], ignore_index=True)
     return _one_for_each_group(rows, pd.concat([pooled, pairs], ignore_index=True))
 
@@ -90,15 +95,16 @@ def _behind(pairs: pd.DataFrame, table: pd.DataFrame, impact: Impact) -> pd.Data
     return rows.assign(is_declared=is_declared, comparisons=np.array(counted, dtype=float))
 
 
+def _could_be_significant(rows: pd.DataFrame) -> pd.Series:
+    """Saves most of the tests, since Fisher's p is at least the chance of the table itself."""
+    size, other = rows.effective_size.round(), rows.effective_size_against.round()
+    chance = hypergeom.logpmf(rows.passed, size + other, rows.passed + rows.passed_against, size)
+    return ~(chance + np.log(rows.comparisons) > np.log(2 * SIGNIFICANT))  # 2 allows for rounding
+
+
 def _tested(rows: pd.DataFrame, impact: Impact) -> pd.DataFrame:
-    """With their p-values, and without the many that cannot count whatever the test says."""
     if not impact.is_counted:
         return rows.assign(p_value=np.nan)
-    size, other = rows.effective_size.round(), rows.effective_size_against.round()
-    # Fisher's p is at least the chance of the table itself. The factor 2 allows for rounding.
-    chance = hypergeom.logpmf(rows.passed, size + other, rows.passed + rows.passed_against, size)
-    is_chance = chance + np.log(rows.comparisons) > np.log(2 * SIGNIFICANT)
-    rows = rows[~is_chance | (rows.ratio < FOUR_FIFTHS) & _are_large(rows)]
     counts = rows[["passed", "passed_against", "effective_size", "effective_size_against"]]
     return rows.assign(p_value=np.array([fisher(*each) for each in counts.to_numpy()], dtype=float))
 
