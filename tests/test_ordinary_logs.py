@@ -351,3 +351,7 @@ def test_reasons_count_the_blanks_without_a_scorecard_too():
     one = policy.apply(pd.DataFrame({"years": [11.0], "degree": ["MSc"]})).iloc[0]
     points = float(re.search(r"years is [^(]*\(([-+][\d.]+)", one.reasons)[1])
     assert points == pytest.approx(one.score - everyone.mean(), rel=0.01)
+
+
+def test_the_point_before_an_exponent_is_a_decimal_mark():
+    assert "0.50" in verdict(counts(A=("1.200E+03", 600), B=("1.000E+03", 250)), COUNTS)

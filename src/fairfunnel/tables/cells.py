@@ -36,8 +36,8 @@ _ANSWERS = {word: float(meaning == "yes") for word, meaning in YES_OR_NO.items()
 _CURRENCY = re.compile(r"(us|ca|au|r|c|a)?[$€£¥₹₩₽₺₪]|usd|eur|gbp|chf|cad|aud|jpy|inr|sek|kr\.?|zł")
 _NUMBER = {
     mark: re.compile(
-        rf"[+-]?((\d+|[1-9]\d{{0,2}}([{other} '’]\d{{2,3}})*[{other} '’]\d{{3}})([{mark}]\d*)?"
-        rf"|[{mark}]\d+)(e[+-]?\d+)?"
+        rf"[+-]?((\d+|[1-9]\d{{0,2}}([{other} '’]\d{{2,3}})*[{other} '’]\d{{3}}(?!e))"
+        rf"([{mark}]\d*)?|[{mark}]\d+)(e[+-]?\d+)?"
     )
     for mark, other in (".,", ",.")
 }

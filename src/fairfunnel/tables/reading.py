@@ -295,7 +295,7 @@ def _without_totals(table: pd.DataFrame) -> pd.DataFrame:
             break
         if cells[first] in map(fold, table.iloc[:-1, first].unique()):
             break
-        if cells[first] in ("average", "mean") and _ends_in_a_group(table):
+        if cells[first] in ("average", "mean") and _ends_in_a_group(table, first):
             break
         row = f"Row {table.index[-1]} ({quoted(table.iloc[-1, first])})"
         warn(f"{row} is a total or a note, and is passed over.")
@@ -303,10 +303,11 @@ def _without_totals(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def _ends_in_a_group(table: pd.DataFrame) -> bool:
+def _ends_in_a_group(table: pd.DataFrame, first: int) -> bool:
     """Whether the last row is as full as the others, and does not mostly hold their means."""
-    filled = (table.astype("str").fillna("") != "").sum(axis=1).to_numpy()
-    if filled[-1] < filled[:-1].min():
+    filled = (table.astype("str").fillna("") != "").to_numpy()
+    follows_a_total = _SUMMARY.fullmatch(fold(table.iloc[-2, first]))
+    if follows_a_total or not filled[-1, filled[:-1].all(axis=0)].all():
         return False
     numbers = table.apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float).T
     numbers = numbers[np.ptp(numbers, axis=1) > 0]
