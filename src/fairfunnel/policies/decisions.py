@@ -14,7 +14,7 @@ from ..tables.cells import Dialect, blanks, naming_rows, refuse
 from ..tables.frames import find_columns, near_misses
 from ..tables.matching import find_name, fold, is_blank, recoded, which_of
 from .reasons import reasons_for
-from .rules import MISSING, RuleSet, first_stages, is_scorecard, points_by_column
+from .rules import MISSING, RuleSet, first_stages, is_scorecard, points_by_column, split_key
 from .scoring import Features, passes, read_features, scores
 
 _ADDED = ("decision", "stage", "score", "reasons")
@@ -29,6 +29,7 @@ def passes_every_rule(policy: RuleSet, table: pd.DataFrame) -> np.ndarray:
     _check_blanks(policy, cells, features, arrived)
     selected = (passes(policy, features) & arrived).all(axis=0)
     _warn_of_excluded(policy, table, selected)
+    _warn_of_rare_levels(policy, table)
     return selected.astype(int)
 
 
@@ -69,6 +70,7 @@ def decide(
         decision[failed], decision[running & ~passed & ~failed] = "rejected", "waiting"
         running = passed
     _warn_of_excluded(policy, table, decision == "selected")
+    _warn_of_rare_levels(policy, table)
     return pd.DataFrame({"decision": decision, "stage": stage, "score": score, "reasons": reasons})
 
 
@@ -169,6 +171,21 @@ def _warn_of_near_misses(policy: RuleSet, table: pd.DataFrame) -> None:
             warn(
                 f"The table has no column {quoted(name)}, so it counts as not yet known. If "
                 f"{listed(alike)} is meant, rename it."
+            )
+
+
+def _warn_of_rare_levels(policy: RuleSet, table: pd.DataFrame) -> None:
+    """Also in a feature that earns no points, since a disqualifying flag ends up as one."""
+    rare: dict[str, list[str]] = {}
+    for name, level in (split_key(policy, key) for key in policy.rare_levels or ()):
+        rare.setdefault(name, []).append(str(level))
+    for name, column in find_columns(table, rare, optional=rare).items():
+        found = which_of(_recoded(policy, column), rare[name])
+        if rows := int((found >= 0).sum()):
+            levels = listed(rare[name][k] for k in np.unique(found[found >= 0]))
+            warn(
+                f"Column {quoted(name)} has levels with too few known outcomes to earn points of "
+                f"their own: {levels}. Check {counted(rows, 'row')}."
             )
 
 

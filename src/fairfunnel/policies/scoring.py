@@ -12,7 +12,7 @@ from funnelbench._messages import counted, listed, quoted
 from ..errors import warn
 from ..tables.cells import Column, Dialect, Labels, naming_rows, take
 from ..tables.matching import MAYBE_MISSING, find_name, match_values
-from .rules import MISSING, Points, Rule, RuleSet, points_by_column, split_key
+from .rules import MISSING, Points, Rule, RuleSet, points_by_column
 
 
 class Features(NamedTuple):
@@ -46,7 +46,6 @@ def read_features(
         else:
             columns[name] = labels = dialect.labels(column, known=points[name])
             _warn_of_new_levels(name, labels, points[name])
-            _warn_of_rare_levels(policy, name, labels)
     return columns
 
 
@@ -78,17 +77,6 @@ def _warn_of_new_levels(name: str, labels: Labels, points: Points) -> None:
         warn(
             f"Column {quoted(name)} has levels that the policy has never seen: "
             f"{listed(labels.names[code] for code in new)}. They add 0 to the score, in {rows}."
-        )
-
-
-def _warn_of_rare_levels(policy: RuleSet, name: str, labels: Labels) -> None:
-    keys = (split_key(policy, key) for key in policy.rare_levels or ())
-    levels = [level for column, level in keys if column == name]
-    rare = np.flatnonzero(match_values(labels.names, levels) >= 0)
-    if rows := int(np.isin(labels.codes, rare).sum()):
-        warn(
-            f"Column {quoted(name)} has levels with too few known outcomes to earn points of their "
-            f"own: {listed(labels.names[code] for code in rare)}. Check {counted(rows, 'row')}."
         )
 
 
