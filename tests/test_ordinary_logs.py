@@ -355,3 +355,32 @@ def test_reasons_count_the_blanks_without_a_scorecard_too():
 
 def test_the_point_before_an_exponent_is_a_decimal_mark():
     assert "0.50" in verdict(counts(A=("1.200E+03", 600), B=("1.000E+03", 250)), COUNTS)
+
+
+TWO_STAGES = replace(COUNTS, stages=[Stage(passed="k"), Stage(passed="j")])
+
+
+def test_a_trivial_significant_gap_hides_none_under_four_fifths():
+    log = counts(A=(20_000, 16_000), B=(20_000, 15_600)).assign(j=[60, 38])
+    assert re.findall(r"ratio of ([\d.]+),", verdict(log, TWO_STAGES)) == ["0.97", "0.63"]
+
+
+def test_three_people_at_the_last_stage_do_not_take_the_blame():
+    log = counts(A=(500, 250), B=(60, 3)).assign(j=[125, 0])
+    assert "loses most at stage 1" in verdict(log, TWO_STAGES)
+
+
+def test_levels_do_not_explain_a_gap_between_groups_that_share_none():
+    log = counts(A=(500, 300), B=(500, 300), C=(500, 100)).assign(office=[*"eeh"])
+    assert 'the ratio of "C" to "A" cannot be measured' in verdict(log, COUNTS, by="office")
+
+
+@pytest.mark.parametrize("values", [("clerk", "felon"), (0, 1)])
+def test_apply_names_a_disqualifying_flag_that_earns_no_points(values):
+    log = hiring()
+    flagged = log.index.isin(log.index[log.s1 == 0][:100])
+    log["flag"] = np.where(flagged, values[1], values[0])
+    funnel = hiring_funnel(["degree", "years", "flag"], better=BETTER)
+    policy = FairSelector(funnel).fit(log).policy_
+    assert f'"{values[1]}". Check 100 rows' in said(lambda: policy.apply(log))
+    assert "flag" not in said(lambda: policy.apply(log[~flagged]))

@@ -214,7 +214,7 @@ def test_berkeleys_departments_point_the_other_way():
     log = berkeley().rename(columns={"sex": "group", "admitted": "hired"})
     said = sentences(log, by="department")
     assert '"Women" in "group" is selected less often' in said[0]
-    assert 'levels of "department", no gap is statistically significant' in said[0]
+    assert '"department", the ratio of "Women" to "Men" is 1.06 (0.98 to 1.14)' in said[0]
     levels = [each for each in said[1:] if "department" in each]
     assert len(levels) == 1 and levels[0].startswith('Where "department" is "A", the group "Men"')
 

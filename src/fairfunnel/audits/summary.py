@@ -21,18 +21,18 @@ class Summary(NamedTuple):
     """Tables with a row for each group that is behind, and the clearest gap first.
 
     A row has the `group`, the one that it is compared `against`, the `stage`, `rate` and
-    `rate_against`, `ratio` with `low` and `high`, `p_value`, `p_adjusted` and `is_significant`. An
-    overall row also has the `worst_stage`, with `worst_rate` and `worst_rate_against`.
+    `rate_against`, `ratio` with `low` and `high`, `p_value`, `p_adjusted`, `is_significant` and
+    `is_under`. An overall row has the `worst_stage`, with `worst_rate` and `worst_rate_against`.
     """
 
     groups: pd.DataFrame
     intersections: pd.DataFrame
     within_levels: pd.DataFrame  # `level` is "" in a row that is pooled across them
 
-    @property
-    def leading(self) -> Any:
-        """The verdict's row, or None. An intersection leads only where no column shows as much."""
-        firsts = [row for table in self[:2] for row in table.head(1).itertuples()]
+    def leading(self, under_four_fifths: bool = False) -> Any:
+        """The first row, or None. An intersection leads only where no column shows as much."""
+        tables = [rows[rows.is_under | (not under_four_fifths)] for rows in self[:2]]
+        firsts = [row for rows in tables for row in rows.head(1).itertuples()]
         return min(firsts, key=lambda row: not row.is_significant, default=None)
 
 
@@ -56,8 +56,6 @@ def _within_levels(impact: Impact) -> pd.DataFrame:
     if impact.is_counted:
         single = _tested(single[_could_be_significant(single)], impact)
         single = single[single.p_value * single.comparisons < SIGNIFICANT]
-    else:
-        single = _tested(single[_are_large(single)], impact)
     rows = pd.concat([_behind(pooled, impact.table, impact), single], ignore_index=True)
     return _one_for_each_group(rows, pd.concat([pooled, pairs], ignore_index=True))
 
@@ -109,10 +107,6 @@ def _tested(rows: pd.DataFrame, impact: Impact) -> pd.DataFrame:
     return rows.assign(p_value=np.array([fisher(*each) for each in counts.to_numpy()], dtype=float))
 
 
-def _are_large(rows: pd.DataFrame) -> pd.Series:
-    return np.minimum(rows.effective_size, rows.effective_size_against) >= SMALL_GROUP
-
-
 def _one_for_each_group(rows: pd.DataFrame, pairs: pd.DataFrame) -> pd.DataFrame:
     """Of the comparisons that count, the one that each group keeps."""
     adjusted = np.minimum(rows.p_value * rows.comparisons, 1)
@@ -122,11 +116,15 @@ def _one_for_each_group(rows: pd.DataFrame, pairs: pd.DataFrame) -> pd.DataFrame
         is_under=rows.ratio < FOUR_FIFTHS,
         limit=rows.high.fillna(rows.ratio).round(12),  # a pooled ratio of 0 has no interval
     )
-    one_pass = 1 / rows.effective_size + 1 / rows.effective_size_against
-    is_clear = _are_large(rows) & (rows.rate_against - rows.rate > one_pass + 1e-12)
-    rows = rows[rows.is_significant | rows.is_under & (is_clear | rows.p_value.isna())]
+    size, other = rows.effective_size, rows.effective_size_against
+    is_large = np.minimum(size, other) >= SMALL_GROUP
+    survives_one_pass = rows.rate_against - rows.rate > 1 / size + 1 / other + 1e-12
+    rows = rows[rows.is_significant | rows.is_under & is_large & survives_one_pass]
     preference = {"is_significant": False, "is_under": False, "is_declared": False, "limit": True}
-    rows = _sorted(rows, preference | {"stage": True}).drop_duplicates(_GROUP)
+    rows = _sorted(rows, preference | {"stage": True})
+    # A small but significant gap must not hide one under four-fifths, so then both are kept.
+    is_first_under = rows.is_under & ~rows.duplicated([*_GROUP, "is_under"])
+    rows = rows[~rows.duplicated(_GROUP) | is_first_under]
     rows = _sorted(rows, {"is_significant": False, "limit": True, "stage": True})
     return _with_worst_stage(rows, pairs)
 
@@ -136,8 +134,11 @@ def _sorted(rows: pd.DataFrame, ascending: dict[str, bool]) -> pd.DataFrame:
 
 
 def _with_worst_stage(rows: pd.DataFrame, pairs: pd.DataFrame) -> pd.DataFrame:
-    """For an overall row, the stage with the lowest ratio between the same two groups."""
+    """For an overall row, the stage at which the group falls furthest behind the same other."""
     overall = rows.loc[rows.stage == "overall", _PAIR]
     stages = distinct(pairs).query("stage != 'overall' and ratio < 1").merge(overall)
-    worst = stages.sort_values(["ratio", "stage"]).drop_duplicates(_PAIR).set_index(_PAIR)
+    # With one pass added to both, a stage that three people reached cannot have a ratio of 0.
+    passes, expected = (stages.effective_size * stages[rate] for rate in ("rate", "rate_against"))
+    stages = stages.assign(smoothed=(passes + 1) / (expected + 1))
+    worst = stages.sort_values(["smoothed", "stage"]).drop_duplicates(_PAIR).set_index(_PAIR)
     return rows.join(worst[["stage", "rate", "rate_against"]].add_prefix("worst_"), on=_PAIR)

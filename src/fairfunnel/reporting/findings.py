@@ -6,7 +6,7 @@ import pandas as pd
 
 from funnelbench._messages import listed, quoted
 
-from ..audits.comparisons import FOUR_FIFTHS, SIGNIFICANT
+from ..audits.comparisons import FOUR_FIFTHS
 from ..audits.impact import Impact, distinct
 from ..audits.summary import Summary
 from ..funnel import Funnel
@@ -35,7 +35,7 @@ def findings(summary: Summary, impact: Impact, funnel: Funnel) -> list[str]:
 
 def _verdict(summary: Summary, impact: Impact, funnel: Funnel) -> str:
     sentences = [] if impact.is_counted else ["These rates are estimates, and are not tested."]
-    if (row := summary.leading) is None:
+    if (row := summary.leading()) is None:
         sentences += _without_a_row(impact)
     else:
         if impact.is_counted and not row.is_significant:
@@ -45,15 +45,15 @@ def _verdict(summary: Summary, impact: Impact, funnel: Funnel) -> str:
         sentences.append(f"{_gap(row, funnel)}, {_standing(row)}.")
         if pd.notna(row.worst_stage):
             sentences.append(f"It {_loses_most(row, funnel)}.")
+        if not row.is_under and (larger := summary.leading(under_four_fifths=True)):
+            sentences.append(f"{_gap(larger, funnel)}, {_standing(larger)}.")
     if impact.by:
-        sentences += _within_levels(summary.within_levels, impact, funnel)
+        sentences += _within_levels(summary, impact, funnel)
     return " ".join(sentences)
 
 
 def _finding(row: Any, funnel: Funnel, by: str | None) -> str:
-    words = _gap(row, funnel, by)
-    if pd.notna(row.high):
-        words += f" ({span_text(row.low, row.high)})"
+    words = _gap(row, funnel, by) + _interval(row)
     if pd.notna(row.p_value):
         words += f", {_tests(row)}"
     return f"{words}; it {_loses_most(row, funnel)}." if pd.notna(row.worst_stage) else f"{words}."
@@ -70,6 +70,10 @@ def _gap(row: Any, funnel: Funnel, by: str | None = None) -> str:
         f"{rate_text(row.rate)} against {rate_text(row.rate_against)}, "
         f"a ratio of {ratio_text(row.ratio)}"
     )
+
+
+def _interval(row: Any) -> str:
+    return f" ({span_text(row.low, row.high)})" if pd.notna(row.high) else ""
 
 
 def _pooled(by: str | None) -> str:
@@ -105,7 +109,7 @@ def _equals(p: float) -> str:
 def _no_gap(impact: Impact) -> str:
     if impact.is_counted:
         return "no gap is statistically significant or clearly under four-fifths"
-    return "no ratio is under four-fifths"
+    return "no ratio is clearly under four-fifths"
 
 
 def _without_a_row(impact: Impact) -> list[str]:
@@ -115,7 +119,8 @@ def _without_a_row(impact: Impact) -> list[str]:
     if (rates.count() < 2).all():
         return ["No two groups can be compared."]
     sentences = [f"{_no_gap(impact).capitalize()}."]
-    if (rates.min() < FOUR_FIFTHS * rates.max()).any() or (table.p_adjusted < SIGNIFICANT).any():
+    is_unclear = (rates.min() < FOUR_FIFTHS * rates.max()).any()
+    if is_unclear or (table.effective_size < SMALL_GROUP).any():
         sentences = [f"Where there are enough decisions to judge, {_no_gap(impact)}."]
     overall = table[(table.stage == "overall") & table.attribute.isin(impact.columns)]
     if len(small := overall.group[overall.effective_size < SMALL_GROUP]):
@@ -123,7 +128,7 @@ def _without_a_row(impact: Impact) -> list[str]:
     return sentences
 
 
-def _within_levels(rows: pd.DataFrame, impact: Impact, funnel: Funnel) -> list[str]:
+def _within_levels(summary: Summary, impact: Impact, funnel: Funnel) -> list[str]:
     pairs = distinct(impact.pooled_pairs)
     is_pooled = pairs.groupby("stage", sort=False).rate.count() > 0
     lacking = (
@@ -135,10 +140,26 @@ def _within_levels(rows: pd.DataFrame, impact: Impact, funnel: Funnel) -> list[s
     sentences = []
     if places := [stage_words(funnel)[stage].place for stage in is_pooled.index[~is_pooled]]:
         sentences.append(f"Measured {' or '.join(places)}, {lacking}.")
+    rows, leading = summary.within_levels, summary.leading()
     # A single level is picked for being extreme, so it never stands in for the pooled gap.
     pooled, first = rows[rows.level == ""].head(1), rows.head(1)
-    if pooled.empty:
+    if leading is None and pooled.empty:
         sentences.append(f"{_pooled(impact.by)}, {_no_gap(impact)}.")
+    elif leading is not None and _same_pair(pooled, leading).empty:
+        sentences.append(f"{_pooled(impact.by)}, {_pooled_ratio(_same_pair(pairs, leading))}.")
     for row in pd.concat([pooled, first[first.level != ""]]).itertuples():
         sentences.append(f"{_gap(row, funnel, impact.by)}, {_standing(row)}.")
     return sentences
+
+
+def _same_pair(rows: pd.DataFrame, row: Any) -> pd.DataFrame:
+    keys = ["attribute", "stage", "group", "against"]
+    return rows[(rows[keys] == [getattr(row, key) for key in keys]).all(axis=1)]
+
+
+def _pooled_ratio(rows: pd.DataFrame) -> str:
+    (row,) = rows.itertuples()
+    pair = f"the ratio of {quoted(row.group)} to {quoted(row.against)}"
+    if pd.isna(row.ratio):
+        return f"{pair} cannot be measured, since they share too few passes and rejections"
+    return f"{pair} is {ratio_text(row.ratio)}{_interval(row)}"
