@@ -140,7 +140,7 @@ class Estimator:
             for part, total in zip(selected, totals, strict=True)
         ]
         doubly_robust = Shares(*map(np.concatenate, zip(*robust, strict=True)))
-        # Whom the existing policy selected is on record, which gains a factor 1 / θ (1 − θ) ≥ 4.
+        # Whom the existing policy selected is on record, so only the rest add error.
         most = self._most_effective_size(doubly_robust) * (1 if chosen.policies else 4)
         size = np.minimum(doubly_robust.effective_size, most)
         return GroupShares(shrunk(doubly_robust, np.concatenate(model_based)), doubly_robust, size)
@@ -148,8 +148,9 @@ class Estimator:
     def _most_effective_size(self, shares: Shares) -> np.ndarray | float:
         """A share of the qualified is no surer than its own subgroup's known outcomes allow.
 
-        Its variance misses that where weights are clipped. If a share q is qualified, m outcomes
-        tell as much as m q / (1 − q) applicants. A share of 0 or 1 does not depend on outcomes.
+        Its variance misses that where weights are clipped. If a share q is qualified, and m
+        outcomes are split evenly between the selected and the rest, the variance of θ is
+        4 θ² (1 − θ)² (1 − q) / (m q). A share of 0 or 1 does not depend on outcomes.
         """
         if not self.notion.outcomes:
             return np.inf
@@ -158,7 +159,8 @@ class Estimator:
             for who in (self.log.labelled, 1)
         )
         odds = shares.total / np.maximum(applied - shares.total, 1e-9)
-        return np.where(shares.value % 1 > 0, known * np.maximum(odds, 1), np.inf)
+        spread = 4 * shares.value * (1 - shares.value)
+        return np.where(spread > 0, known * np.maximum(odds, 1) / (spread + 1e-12), np.inf)
 
     def gaps(self, shares: np.ndarray) -> np.ndarray:
         """For each ordered pair, how far the first is ahead. The largest is the unfairness."""
