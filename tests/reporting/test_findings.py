@@ -171,7 +171,7 @@ def test_a_reference_of_two_people_hides_no_significant_gap():
 def test_a_group_that_is_too_small_to_judge_is_named():
     verdict, _ = sentences(counted(Ash=(50, 100), Birch=(50, 100), Elm=(1, 5)))
     assert verdict.startswith("Where there are enough decisions to judge, no gap")
-    assert verdict.endswith('Too small to judge, with under 30: "Elm".')
+    assert verdict.endswith('Too small to judge, with under 30 decisions: "Elm".')
 
 
 def test_an_overall_gap_names_the_stage_that_causes_it():

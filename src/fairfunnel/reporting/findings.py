@@ -124,7 +124,9 @@ def _without_a_row(impact: Impact) -> list[str]:
         sentences = [f"Where there are enough decisions to judge, {_no_gap(impact)}."]
     overall = table[(table.stage == "overall") & table.attribute.isin(impact.columns)]
     if len(small := overall.group[overall.effective_size < SMALL_GROUP]):
-        sentences.append(f"Too small to judge, with under {SMALL_GROUP}: {listed(small, 8)}.")
+        sentences.append(
+            f"Too small to judge, with under {SMALL_GROUP} decisions: {listed(small, 8)}."
+        )
     return sentences
 
 

@@ -97,28 +97,21 @@ def impact_summaries(impact: Impact, funnel: Funnel) -> Iterator[tuple[str, pd.D
     for attribute, rows in distinct(impact.pooled).groupby("attribute", sort=False):
         title = f"By {quoted(attribute)}, pooled across the levels of {by} (Mantel–Haenszel)"
         yield title, _shown(rows, _pooled_row, stages)
-    table, levels = distinct(impact.by_level), _levels_shown(impact)
-    for level in levels:
-        for attribute, rows in table[table.level == level].groupby("attribute", sort=False):
+    if levels_left_out(impact):
+        return
+    for level, table in distinct(impact.by_level).groupby("level", sort=False):
+        for attribute, rows in table.groupby("attribute", sort=False):
             title = f"By {quoted(attribute)}, where {by} is {quoted(level)}"
             yield title, _shown(rows, _impact_row, stages)
 
 
 def levels_left_out(impact: Impact) -> str | None:
-    shown, levels = len(_levels_shown(impact)), impact.by_level.level.nunique()
-    if shown == levels:
+    if (levels := impact.by_level.level.nunique()) <= _MOST_LEVELS:
         return None
     return (
-        f"Of the {levels:,} levels of {quoted(impact.by)}, only those with the strongest "
-        f"significant gaps have tables here, which makes {shown}. fairfunnel audit --out saves all."
+        f"The {levels:,} levels of {quoted(impact.by)} are too many for a table each. "
+        "fairfunnel audit --out saves them all."
     )
-
-
-def _levels_shown(impact: Impact) -> list[str]:
-    least_p = impact.by_level.groupby("level", sort=False).p_adjusted.min()
-    if len(least_p) > _MOST_LEVELS:
-        least_p = least_p[least_p < SIGNIFICANT].nsmallest(_MOST_LEVELS)
-    return list(least_p.index)
 
 
 def _shown(
