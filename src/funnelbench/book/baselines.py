@@ -1,22 +1,16 @@
 """The program beside the baselines, in experiments whose results `make bench` stores."""
 
-import warnings
 from collections.abc import Sequence
 from functools import partial
-from itertools import product
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ipwmfs.checks import DataWarning
-
-from ..datasets import Semisynthetic
 from ..funnels import SimulatedFunnel
 from ..methods import METHODS
 from ..synthetic import BiasedScreening
-from ..trials import compare
 from . import repairs
+from .experiments import compare_quietly, on_real_data
 from .paired import means_and_changes
 
 OPPOSED = "Opposite biases"
@@ -50,14 +44,9 @@ def baselines_on_real_data(
     scheduler: str | None = None,
 ) -> pd.DataFrame:
     """Do the same on the funnels of Table 2, both without its fairness limit and with it."""
-    parts = []
-    for name, number in product(datasets, range(1, processes + 1)):
-        funnel = Semisynthetic(name, number, seed)
-        settings: dict[str, Any] = {"seed": seed, "scheduler": scheduler}
-        tolerances = [1.0, funnel.logged_gap()]
-        fits = _compare(funnel, real_sizes, real_trials, tolerances=tolerances, **settings)
-        parts.append(fits.assign(dataset=name, limited=np.less(fits.tolerance, 1)))
-    fits = pd.concat(parts, ignore_index=True)
+    experiment = partial(_compare, sizes=real_sizes, trials=real_trials, scheduler=scheduler)
+    fits = on_real_data(experiment, datasets, processes, seed)
+    fits["limited"] = fits.tolerance < 1
     return means_and_changes(fits, ["dataset", "n", "limited"], "revised")
 
 
@@ -65,8 +54,6 @@ def _compare(
     funnel: SimulatedFunnel, sizes: Sequence[int], trials: int, **settings: Any
 ) -> pd.DataFrame:
     # The chapter on the revised program checks both programs' rules in the Fusion model.
-    methods = {name: partial(METHODS[name], check_in_fusion=False) for name in PROGRAMS}
-    methods |= {name: partial(METHODS[name]) for name in BASELINES}
-    # The chapter on the real data sets discusses the funnels that select nearly everyone.
-    with warnings.catch_warnings(action="ignore", category=DataWarning):
-        return compare(funnel, methods, sizes, trials, **settings)
+    programs = {name: partial(METHODS[name], check_in_fusion=False) for name in PROGRAMS}
+    methods = {**programs, **{name: METHODS[name] for name in BASELINES}}
+    return compare_quietly(funnel, methods, sizes, trials, **settings)

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from itertools import product
 from typing import Any
@@ -12,6 +12,7 @@ import pandas as pd
 from ipwmfs.checks import DataWarning
 
 from .._messages import check_choice
+from ..datasets import Semisynthetic
 from ..funnels import SimulatedFunnel
 from ..methods import METHODS
 from ..native.ties import TIGHTEST
@@ -22,6 +23,27 @@ from ..trials import compare
 # Building the Fusion model takes many times as long as a native solve.
 _CHECKED_LOGS = 10
 _PAPERS_FUNNEL = Synthetic()
+
+
+def compare_quietly(*arguments: Any, **settings: Any) -> pd.DataFrame:
+    """Call `compare` without its warning of a funnel that selects nearly everyone.
+
+    The chapter on the real data sets discusses those funnels.
+    """
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        return compare(*arguments, **settings)
+
+
+def on_real_data(
+    experiment: Callable[..., pd.DataFrame], datasets: Sequence[str], processes: int, seed: int
+) -> pd.DataFrame:
+    """Run an experiment on each funnel of Table 2, both without its fairness limit and with it."""
+    parts = []
+    for name, number in product(datasets, range(1, processes + 1)):
+        funnel = Semisynthetic(name, number, seed)
+        fits = experiment(funnel, tolerances=[1.0, funnel.logged_gap()], seed=seed)
+        parts.append(fits.assign(dataset=name))
+    return pd.concat(parts, ignore_index=True)
 
 
 def run(
@@ -53,9 +75,7 @@ def run(
         label: partial(METHODS[name], ties=ties, **keywords)
         for label, (name, ties) in variants.items()
     }
-    # The chapter on the real data sets discusses the funnels that select nearly everyone.
-    with warnings.catch_warnings(action="ignore", category=DataWarning):
-        fits = compare(funnel, functions, sizes, trials, **settings)
+    fits = compare_quietly(funnel, functions, sizes, trials, **settings)
     return fits.assign(
         method=[variants[label][0] for label in fits.method],
         solver=solver,

@@ -5,16 +5,14 @@
 
 from collections.abc import Sequence
 from functools import partial
-from itertools import product
 from typing import Any
 
 import pandas as pd
 
-from ..datasets import Semisynthetic
 from ..parallel import run_all
 from ..synthetic import BiasedScreening, Synthetic
 from . import population as populations
-from .experiments import run, run_many
+from .experiments import on_real_data, run, run_many
 from .paired import means_and_changes
 
 METHODS = ["IPW", "IPW, stagewise", "revised, with nesting", "revised"]
@@ -86,15 +84,9 @@ def repairs_on_real_data(
     scheduler: str | None = None,
 ) -> pd.DataFrame:
     """Table 2's trials under each method, with the change from the printed one on the same logs."""
-    parts = []
-    for name, number in product(datasets, range(1, processes + 1)):
-        funnel = Semisynthetic(name, number, seed)
-        settings: dict[str, Any] = {
-            "tolerances": [1.0, funnel.logged_gap()],
-            "seed": seed,
-            "scheduler": scheduler,
-        }
-        parts.append(
-            run(funnel, METHODS, [real_size], real_trials, **settings).assign(dataset=name)
-        )
-    return means_and_changes(pd.concat(parts, ignore_index=True), ["dataset"], "IPW")
+    experiment = partial(
+        run, methods=METHODS, sizes=[real_size], trials=real_trials, scheduler=scheduler
+    )
+    return means_and_changes(
+        on_real_data(experiment, datasets, processes, seed), ["dataset"], "IPW"
+    )

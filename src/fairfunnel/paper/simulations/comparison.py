@@ -1,6 +1,5 @@
 """The toolkit's two methods and their rivals, as methods for `funnelbench.compare`."""
 
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -9,11 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from funnelbench import compare
+from funnelbench.book.experiments import compare_quietly
 from funnelbench.funnels import SimulatedFunnel
-from funnelbench.methods import Method
 from ipwmfs import NoSolutionError
-from ipwmfs.checks import DataWarning
 
 from ...errors import NoPolicyError, UndefinedFairnessError, silenced
 from ...funnel import Funnel
@@ -74,10 +71,8 @@ def run(
     funnel: SimulatedFunnel, names: Sequence[str], n: int, trials: int, **settings: Any
 ) -> pd.DataFrame:
     """Compare the named methods on logs of n. The `settings` are those of `compare`."""
-    methods: dict[str, Method] = {name: TOOLKIT_METHODS[name] for name in names}
-    # The book says elsewhere that some of these funnels select nearly everyone.
-    with warnings.catch_warnings(action="ignore", category=DataWarning):
-        return compare(funnel, methods, [n], trials, **settings)
+    methods = {name: TOOLKIT_METHODS[name] for name in names}
+    return compare_quietly(funnel, methods, [n], trials, **settings)
 
 
 def means(cases: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
