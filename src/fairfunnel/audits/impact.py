@@ -248,7 +248,7 @@ def _estimated(
 def _with_limits(
     estimator: Estimator, chosen: Selection, t: int, among: int | None, tail: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    estimate, robust, size = estimator.group_shares(chosen, t, among)
+    estimate, robust = estimator.group_shares(chosen, t, among)
     bounds = np.array(group_bounds(estimator, chosen, robust, 1.0, t))
-    low, high = share_limits(bounds, size, tail)
+    low, high = share_limits(bounds, estimator.effective_sizes(chosen, robust), tail)
     return estimate, np.minimum(low[0], estimate), np.maximum(high[1], estimate)

@@ -34,7 +34,6 @@ class Selection(NamedTuple):
 class GroupShares(NamedTuple):
     estimate: np.ndarray  # the one that is reported, and held to the tolerance
     doubly_robust: Shares  # from which its interval comes
-    effective_size: np.ndarray  # for that interval
 
 
 class Estimator:
@@ -140,27 +139,27 @@ class Estimator:
             for part, total in zip(selected, totals, strict=True)
         ]
         doubly_robust = Shares(*map(np.concatenate, zip(*robust, strict=True)))
-        # Whom the existing policy selected is on record, so only the rest add error.
-        most = self._most_effective_size(doubly_robust) * (1 if chosen.policies else 4)
-        size = np.minimum(doubly_robust.effective_size, most)
-        return GroupShares(shrunk(doubly_robust, np.concatenate(model_based)), doubly_robust, size)
+        return GroupShares(shrunk(doubly_robust, np.concatenate(model_based)), doubly_robust)
 
-    def _most_effective_size(self, shares: Shares) -> np.ndarray | float:
-        """A share of the qualified is no surer than its own subgroup's known outcomes allow.
+    def effective_sizes(self, chosen: Selection, shares: Shares) -> np.ndarray:
+        """The sizes behind the intervals of the subgroups' shares.
 
+        A share of the qualified is no surer than its own subgroup's known outcomes allow.
         Its variance misses that where weights are clipped. If a share q is qualified, and m
         outcomes are split evenly between the selected and the rest, the variance of θ is
         4 θ² (1 − θ)² (1 − q) / (m q). A share of 0 or 1 does not depend on outcomes.
         """
         if not self.notion.outcomes:
-            return np.inf
+            return shares.effective_size
         known, applied = (
             np.tile(self.subgroups.sums(self.log.counts * who), len(self.notion.outcomes))
             for who in (self.log.labelled, 1)
         )
         odds = shares.total / np.maximum(applied - shares.total, 1e-9)
         spread = 4 * shares.value * (1 - shares.value)
-        return np.where(spread > 0, known * np.maximum(odds, 1) / (spread + 1e-12), np.inf)
+        most = np.where(spread > 0, known * np.maximum(odds, 1) / (spread + 1e-12), np.inf)
+        # Whom the existing policy selected is on record, so only the rest add error.
+        return np.minimum(shares.effective_size, most if chosen.policies else 4 * most)
 
     def gaps(self, shares: np.ndarray) -> np.ndarray:
         """For each ordered pair, how far the first is ahead. The largest is the unfairness."""

@@ -89,7 +89,7 @@ def _largest_gap(
     """The largest of many gaps is biased upward, so only its lower end needs Bonferroni's rule."""
     (first, second), robust = estimator.pairs.T, groups.doubly_robust
     bounds = group_bounds(estimator, chosen, robust, bias, t)
-    size = groups.effective_size
+    size = estimator.effective_sizes(chosen, robust)
 
     def least(tail: float, exact: bool) -> np.ndarray:
         """For each pair, the lower limit of the first share less the second, or over it."""
