@@ -58,11 +58,8 @@ def audit(options: Namespace) -> Printout:
 
 def report(options: Namespace) -> Printout:
     from ..audits.analysis import analyse
-    from ..audits.summary import summarise
     from ..logs.reading import load_records
-    from ..reporting.findings import findings
-    from ..reporting.policy_findings import of_report
-    from ..reporting.report import report_page
+    from ..reporting.report import report_of
 
     check_output(options.out, [options.log, options.spec])
     check_number("folds", options.folds, 2)
@@ -70,10 +67,7 @@ def report(options: Namespace) -> Printout:
     analysis = analyse(
         load_records(options.log, selector.funnel), selector, options.by, options.folds
     )
-    summary = summarise(analysis.impact)
-    *gaps, terms = findings(summary, analysis.impact, analysis.records.funnel)
-    sentences = [*gaps, *of_report(analysis), terms]
-    page = report_page(analysis, summary, sentences[0], options.log.name, warnings_given())
+    page, sentences = report_of(analysis, options.log.name, warnings_given())
     write_whole(options.out, page.encode(errors="replace"))
     pooled = list(as_json(analysis.impact.pooled).values())
     figures = {"findings": sentences, "pooled": pooled}

@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Sequence
 from importlib.resources import files
+from typing import NamedTuple
 
 from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
@@ -12,27 +13,34 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from ..audits.analysis import Analysis
-from ..audits.summary import Summary
+from ..audits.summary import summarise
 from . import figures, policy_findings, summaries
+from .findings import findings
 
 
-def report_page(
-    analysis: Analysis, summary: Summary, verdict: str, title: str, notes: Sequence[str]
-) -> str:
+class Report(NamedTuple):
+    page: str
+    findings: list[str]  # with the sentences on the policies before the terms
+
+
+def report_of(analysis: Analysis, title: str, notes: Sequence[str]) -> Report:
     """`notes` are the warnings, which the page repeats."""
+    summary, of_policies = summarise(analysis.impact), policy_findings.of_report(analysis)
+    verdict, *gaps, terms = findings(summary, analysis.impact, analysis.records.funnel)
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     environment.filters["svg"] = _inline
     template = files(__package__).joinpath("report.html").read_text(encoding="utf-8")
-    return environment.from_string(template).render(
+    page = environment.from_string(template).render(
         analysis=analysis,
         summary=summary,
         verdict=verdict,
-        of_policies=policy_findings.of_report(analysis),
+        of_policies=of_policies,
         title=title,
         notes=notes,
         figures=figures,
         summaries=summaries,
     )
+    return Report(page, [verdict, *gaps, *of_policies, terms])
 
 
 def _inline(figure: Figure) -> Markup:
