@@ -12,7 +12,7 @@ from ..audits.summary import Summary
 from ..funnel import Funnel
 from ..logs.columns import SMALL_GROUP
 from ..policies.rules import MISSING
-from .formats import p_text, rate_text, ratio_text, span_text
+from .formats import p_text, rates_text, ratio_text, ratio_with_span
 from .stages import stage_words
 
 _TERMS = (
@@ -42,24 +42,28 @@ def _verdict(summary: Summary, impact: Impact, funnel: Funnel) -> str:
             sentences.append(
                 "The clearest gap is not statistically significant after our correction."
             )
-        sentences.append(f"{_gap(row, funnel)}, {_standing(row)}.")
+        sentences.append(_headline(row, funnel))
         if pd.notna(row.worst_stage):
             sentences.append(f"It {_loses_most(row, funnel)}.")
         if not row.is_under and (larger := summary.leading(under_four_fifths=True)):
-            sentences.append(f"{_gap(larger, funnel)}, {_standing(larger)}.")
+            sentences.append(_headline(larger, funnel))
     if impact.by:
         sentences += _within_levels(summary, impact, funnel)
     return " ".join(sentences)
 
 
+def _headline(row: Any, funnel: Funnel, by: str | None = None) -> str:
+    return f"{_gap(row, funnel, by)}, a ratio of {ratio_text(row.ratio)}, {_standing(row)}."
+
+
 def _finding(row: Any, funnel: Funnel, by: str | None) -> str:
-    words = _gap(row, funnel, by) + _interval(row)
+    words = f"{_gap(row, funnel, by)}, a ratio of {ratio_with_span(row.ratio, row.low, row.high)}"
     if pd.notna(row.p_value):
         words += f", {_tests(row)}"
     return f"{words}; it {_loses_most(row, funnel)}." if pd.notna(row.worst_stage) else f"{words}."
 
 
-def _gap(row: Any, funnel: Funnel, by: str | None = None) -> str:
+def _gap(row: Any, funnel: Funnel, by: str | None) -> str:
     opening = "The"
     if by:
         opening = f"Where {quoted(by)} is {quoted(row.level)}" if row.level else _pooled(by)
@@ -67,13 +71,8 @@ def _gap(row: Any, funnel: Funnel, by: str | None = None) -> str:
     return (
         f"{opening} group {quoted(row.group)} in {quoted(row.attribute)} "
         f"{stage_words(funnel)[row.stage].verb} less often than {quoted(row.against)}: "
-        f"{rate_text(row.rate)} against {rate_text(row.rate_against)}, "
-        f"a ratio of {ratio_text(row.ratio)}"
+        f"{rates_text(row.rate, row.rate_against)}"
     )
-
-
-def _interval(row: Any) -> str:
-    return f" ({span_text(row.low, row.high)})" if pd.notna(row.high) else ""
 
 
 def _pooled(by: str | None) -> str:
@@ -95,10 +94,8 @@ def _tests(row: Any) -> str:
 
 
 def _loses_most(row: Any, funnel: Funnel) -> str:
-    return (
-        f"loses most {stage_words(funnel)[row.worst_stage].place}, with "
-        f"{rate_text(row.worst_rate)} against {rate_text(row.worst_rate_against)}"
-    )
+    place = stage_words(funnel)[row.worst_stage].place
+    return f"loses most {place}, with {rates_text(row.worst_rate, row.worst_rate_against)}"
 
 
 def _equals(p: float) -> str:
@@ -150,7 +147,7 @@ def _within_levels(summary: Summary, impact: Impact, funnel: Funnel) -> list[str
     elif leading is not None and _same_pair(pooled, leading).empty:
         sentences.append(f"{_pooled(impact.by)}, {_pooled_ratio(_same_pair(pairs, leading))}.")
     for row in pd.concat([pooled, first[first.level != ""]]).itertuples():
-        sentences.append(f"{_gap(row, funnel, impact.by)}, {_standing(row)}.")
+        sentences.append(_headline(row, funnel, impact.by))
     return sentences
 
 
@@ -164,4 +161,4 @@ def _pooled_ratio(rows: pd.DataFrame) -> str:
     pair = f"the ratio of {quoted(row.group)} to {quoted(row.against)}"
     if pd.isna(row.ratio):
         return f"{pair} cannot be measured, since they share too few passes and rejections"
-    return f"{pair} is {ratio_text(row.ratio)}{_interval(row)}"
+    return f"{pair} is {ratio_with_span(row.ratio, row.low, row.high)}"

@@ -31,5 +31,13 @@ def span_text(low: float, high: float, digits: int = 2) -> str:
     return f"{low:.{digits}f} to {upper}"
 
 
+def ratio_with_span(ratio: float, low: float, high: float) -> str:
+    return ratio_text(ratio) + ("" if pd.isna(low) else f" ({span_text(low, high)})")
+
+
+def rates_text(rate: float, other: float) -> str:
+    return f"{rate_text(rate)} against {rate_text(other)}"
+
+
 def people_text(shortfall: float) -> str:
     return f"{shortfall:,.0f}" if shortfall >= 0.95 or not shortfall else f"{shortfall:.1g}"

@@ -12,7 +12,7 @@ from ..audits.comparisons import FOUR_FIFTHS, SIGNIFICANT
 from ..audits.impact import Impact, distinct
 from ..audits.weight_checks import WeightChecks
 from ..funnel import Funnel
-from .formats import p_text, people_text, rate_text, ratio_text, span_text
+from .formats import p_text, people_text, rate_text, rates_text, ratio_with_span, span_text
 from .stages import stage_labels, stage_words
 
 _MOST_LEVELS = 8  # of `by` that get tables of their own
@@ -66,7 +66,7 @@ def summary_table(rows: pd.DataFrame, funnel: Funnel, by: str | None = None) -> 
     is_mixed = rows.attribute.isin(funnel.group_columns).all() and len(funnel.group_columns) > 1
 
     def worst(row: Any) -> str:
-        rates = f"{rate_text(row.worst_rate)} against {rate_text(row.worst_rate_against)}"
+        rates = rates_text(row.worst_rate, row.worst_rate_against)
         return f"{words[row.worst_stage].label}, {rates}"
 
     shown = pd.DataFrame(
@@ -75,7 +75,7 @@ def summary_table(rows: pd.DataFrame, funnel: Funnel, by: str | None = None) -> 
             "Group": printable(row.group + (f" ({row.attribute})" if is_mixed else "")),
             "Against": printable(row.against),
             "Stage": words[row.stage].label,
-            "Rates": f"{rate_text(row.rate)} against {rate_text(row.rate_against)}",
+            "Rates": rates_text(row.rate, row.rate_against),
             "Ratio": _ratio(row),
             "p": p_text(row.p_value),
             "Adjusted p": p_text(row.p_adjusted),
@@ -127,10 +127,7 @@ def _shown(
 
 
 def _ratio(row: Any) -> str:
-    if pd.isna(row.ratio):
-        return "–"
-    span = "" if pd.isna(row.low) else f" ({span_text(row.low, row.high)})"
-    return ratio_text(row.ratio) + span
+    return "–" if pd.isna(row.ratio) else ratio_with_span(row.ratio, row.low, row.high)
 
 
 def _pooled_row(row: Any) -> dict[str, str]:
