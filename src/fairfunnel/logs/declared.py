@@ -120,13 +120,14 @@ def _recoded(
 def _counts(table: pd.DataFrame, name: str, funnel: Funnel) -> np.ndarray:
     column = table.iloc[:, _position(table, name, "count")]
     decimal = funnel.decimal or _decimal_mark_of_counts(column)
-    counts, known = (
-        Dialect.of([column], [], missing, decimal, point_may_group=True).numbers(column)
-        for missing in ((), funnel.missing)
-    )
+    counts = Dialect.of([column], [], (), decimal, point_may_group=True).numbers(column)
     refuse(column, ~(counts >= 0) | (counts % 1 != 0), "a count is a whole number from 0.")
-    cause = 'it is listed in "missing", but a count must be known. For one column, use "recode".'
-    refuse(column, np.isnan(known), cause)
+    if funnel.missing:
+        refuse(
+            column,
+            np.isnan(Dialect.of([column], [], funnel.missing, decimal, True).numbers(column)),
+            'it is listed in "missing", but a count must be known. For one column, use "recode".',
+        )
     if counts.sum() > MAX_COUNT:
         raise ValueError(
             f"{quoted(name)} adds up to {counts.sum():,.0f}; the limit is {MAX_COUNT:,}."
