@@ -20,7 +20,14 @@ def figure_names(stages: int) -> list[str]:
     """Name the figures that `assess` gives, in its order."""
     selection = ["precision", "gap", "signed_gap", "rate", "adjusted_rate", "unadjusted_precision"]
     violations = [f"violation_{t}" for t in range(1, stages + 1)]
-    return [*selection, *violations, "violation_any", "all_limits_hold"]
+    return [
+        *selection,
+        *violations,
+        "violation_any",
+        "all_limits_hold",
+        "rate_excess",
+        "gap_excess",
+    ]
 
 
 def assess(
@@ -64,7 +71,8 @@ def assess(
     counted = qualified if fairness == "equal_opportunity" else np.ones_like(qualified)
     rates = group_rates(groups, counted, selected)
     gap = np.ptp(rates) if len(rates) > 1 else np.nan
-    unadjusted = passes.all(axis=0)
+    passed = np.logical_and.accumulate(passes)
+    unadjusted, passed_rates = passed[-1], passed.mean(axis=1)
     figures = [
         qualified[selected].mean(),
         gap,
@@ -75,6 +83,8 @@ def assess(
         *(broken[t] and not any(broken[:t]) for t in range(len(passes))),
         any(broken),
         not any(broken) and (tolerance == 1 or gap <= tolerance),
+        max(0, *(passed_rates - max_rates), min_rate - passed_rates[-1]),
+        max(0, np.ptp(group_rates(groups, counted, unadjusted)) - tolerance) if len(rates) else 0,
     ]
     return dict(zip(figure_names(len(passes)), map(float, figures), strict=True))
 

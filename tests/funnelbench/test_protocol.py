@@ -26,6 +26,19 @@ def test_violations_are_recorded_before_the_adjustment(first, second, violations
     assert (found["violation_1"], found["violation_2"], found["violation_any"]) == violations
 
 
+@pytest.mark.parametrize(
+    ("first", "second", "excess"),
+    [
+        (50, 25, (0, 1 / 15 - 0.05)),
+        (90, 50, (0.2, 0)),  # the first cap, by most
+        (0, 90, (0.2, 0)),  # nobody is selected
+    ],
+)
+def test_the_size_of_a_violation(first, second, excess):
+    found = assess(the_first(first, second), NEW, 0, tolerance=0.05)
+    assert (found["rate_excess"], found["gap_excess"]) == pytest.approx(excess)
+
+
 def test_the_adjustment_adds_first_from_those_who_reached_the_last_stage():
     assert assess(the_first(30, 5), NEW, 0)["precision"] == 1
     assert 0.5 <= assess(the_first(10, 5), NEW, 0)["precision"] < 1
