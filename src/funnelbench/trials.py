@@ -1,7 +1,7 @@
 """Trials: simulate a log, learn a policy from it by each method, and test it on new applicants."""
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from copy import deepcopy
 from dataclasses import dataclass
@@ -68,10 +68,10 @@ class Trial(NamedTuple):
 def compare(
     funnel: SimulatedFunnel | Sequence[SimulatedFunnel],
     methods: Mapping[str, Method],
-    sizes: Iterable[int] = tuple(TABLE1_SIZES),
+    sizes: Iterable[int] | Callable[[Any], Iterable[int]] = tuple(TABLE1_SIZES),
     trials: int | Iterable[int] = TABLE1_TRIALS,
     *,
-    tolerances: Iterable[float] = (1.0,),
+    tolerances: Iterable[float] | Callable[[Any], Iterable[float]] = (1.0,),
     max_rates: Sequence[float] | None = None,
     min_rate: float = MIN_RATE,
     fairness: str = NOTIONS[0],
@@ -91,9 +91,10 @@ def compare(
     Args:
         funnel: What draws the logs and the new applicants, or a list of those.
         methods: For each name, a function of a log, the problem and a seed.
-        sizes: The numbers of applicants in a log.
+        sizes: The numbers of applicants in a log, or a function that gives those of a funnel.
         trials: How many logs to draw at each size, or the numbers of those to draw.
-        tolerances: The values of η, each of which is fitted on every log. 1 sets no limit.
+        tolerances: The values of η, each of which is fitted on every log. 1 sets no limit. This
+            too may be a function of the funnel.
         max_rates: As in ``assess``.
         min_rate: As in ``assess``.
         fairness: As in ``assess``.
@@ -110,7 +111,7 @@ def compare(
     if isinstance(trials, Integral):
         trials = range(*_whole_numbers("trials", trials, 1))
     numbers = _whole_numbers("trials", trials, 0)
-    sizes, pools = _whole_numbers("sizes", sizes, 1), _distinct("pools", pools)
+    pools = _distinct("pools", pools)
     (test_size,) = _whole_numbers("test_size", test_size, 1)
     check_choice("fairness", fairness, NOTIONS)
     if resume and path is None:
@@ -119,26 +120,27 @@ def compare(
     funnels = {each.name: each for each in several}
     if not 0 < len(funnels) == len(several):
         raise ValueError("Give one funnel or more, each with a name of its own.")
-    etas = [float(tolerance) for tolerance in _distinct("tolerances", tolerances)]
     limits = {"max_rates": max_rates, "min_rate": min_rate, "fairness": fairness}
     experiment = _Experiment(funnels, methods, limits, pools, seed, test_size)
-    for name, eta in product(funnels, etas):
-        problem = experiment.problem(name, eta)
+    wanted = {}  # each row's key, and its method's own name, which need not be text
+    for name, each in funnels.items():
+        its_sizes = _whole_numbers("sizes", sizes(each) if callable(sizes) else sizes, 1)
+        etas = _distinct("tolerances", tolerances(each) if callable(tolerances) else tolerances)
+        problem = experiment.problem(name, 1.0)
         check_stages(problem["passed"], problem["max_rates"], features=problem["features"])
-        check_limits(problem["max_rates"], min_rate, eta)
+        for eta in etas:
+            check_limits(problem["max_rates"], min_rate, float(eta))
+        for n, method, eta, number, pool in product(its_sizes, methods, etas, numbers, pools):
+            wanted[name, str(method), n, float(eta), number, pool] = method
 
     file = None if path is None else TrialFile(Path(path).expanduser(), experiment.columns, resume)
     rows = {_key(row): row for row in experiment.checked(file.rows)} if file else {}
-    tasks = []
-    for name, n, number in product(funnels, sizes, numbers):
-        missing = [
-            (method, eta)
-            for method, eta in product(methods, etas)
-            if any((name, str(method), n, eta, number, pool) not in rows for pool in pools)
-        ]
-        tasks += [_Task(name, n, number, missing)] if missing else []
-    order = product(funnels, sizes, methods, etas, numbers, pools)
-    wanted = {(f, str(m), n, eta, number, pool): m for f, n, m, eta, number, pool in order}
+    missing: dict[tuple[str, int, int], dict[tuple[str, float], None]] = {}
+    for key, method in wanted.items():
+        name, _, n, eta, number, _ = key
+        if key not in rows:
+            missing.setdefault((name, n, number), {})[method, eta] = None
+    tasks = [_Task(*log, list(fits)) for log, fits in missing.items()]
 
     def finished() -> pd.DataFrame:
         found = [rows[key] | {"method": method} for key, method in wanted.items() if key in rows]

@@ -106,3 +106,13 @@ def test_a_name_stays_text_and_comes_back(name, path):
     again = run(Synthetic(), {name: counting(calls)["logistic"]}, [100], 1, path=path, resume=True)
     assert_same(again, first)
     assert not calls
+
+
+def test_each_funnel_may_have_sizes_and_tolerances_of_its_own(path):
+    funnels = [Synthetic(name="one"), Synthetic(name="three")]
+    design = {"sizes": lambda f: [50 * len(f.name)], "tolerances": lambda f: [1 / len(f.name)]}
+    fits = run(funnels, LOGISTIC, trials=1, path=path, **design)
+    assert fits[["n", "tolerance"]].to_numpy().tolist() == [[150, 1 / 3], [250, 1 / 5]]
+    calls = []
+    assert_same(run(funnels, counting(calls), trials=1, path=path, resume=True, **design), fits)
+    assert not calls
