@@ -1,6 +1,7 @@
 """Put rules from any solver into the Fusion model, and see whether they keep its constraints."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +16,8 @@ def violation(program: Program, rules: Sequence[np.ndarray]) -> float:
     The model is built with the rules' own ε and M: their smallest margin and their largest score.
     """
     rules = [rule / max(1.0, np.abs(rule[:-1]).max(initial=0)) for rule in rules]
+    if program.widths[-1] > len(rules):
+        program, rules = _on_scores(program, rules)
     decisions = program.decisions(rules)
     sizes = [np.abs(program.scores(t, rule)) for t, rule in enumerate(rules)]
     margin = min(
@@ -47,3 +50,12 @@ def violation(program: Program, rules: Sequence[np.ndarray]) -> float:
         [np.square(z).sum() - 2 * u * v, 0.0],
     ]
     return float(np.concatenate(breaches).max())
+
+
+def _on_scores(program: Program, rules: list[np.ndarray]) -> tuple[Program, list[np.ndarray]]:
+    """Give each stage its W·x as one new feature, since Fusion copies every feature many times."""
+    x = np.zeros((len(rules), program.x.shape[1]))
+    for t, rule in enumerate(rules):
+        x[t, : program.rows[t]] = program.scores(t, np.append(rule[:-1], 0))
+    picking = [np.append(np.eye(t + 1)[t], rule[-1]) for t, rule in enumerate(rules)]
+    return replace(program, x=x, widths=np.arange(len(rules)) + 1), picking
