@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any, ParamSpec
 
+import pandas as pd
 from matplotlib import pyplot as plt
 from matplotlib.figure import Figure
 
@@ -24,6 +25,20 @@ _STYLE: dict[Any, Any] = {
     "errorbar.capsize": 2,
 }
 
+# Each of our methods has one colour and one marker everywhere. Any other takes a spare pair.
+_LOOKS = {
+    "IPW": (BLUE, "o"),
+    "No-IPW": (ORANGE, "s"),
+    "IPW, stagewise": (SKY, "v"),
+    "revised, with nesting": (PURPLE, "D"),
+    "revised": (GREEN, "^"),
+    "smoothed": (RED, "d"),
+    "one mark": (ORANGE, "s"),
+    "logistic": (GREY, "X"),
+    "logistic, turned": (INK, "P"),
+}
+_SPARE_COLOURS, _SPARE_MARKERS = ("#7A4E9D", "#8C564B", "#6B8E23", "#17A2A2"), "<>phH"
+
 Arguments = ParamSpec("Arguments")
 
 
@@ -38,6 +53,27 @@ def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
         return figure
 
     return drawn
+
+
+def look_of(method: object, place: int = 0) -> dict[str, Any]:
+    """Give a method's colour, marker and label. `place` tells apart those that are not ours."""
+    spare = _SPARE_COLOURS[place % 4], _SPARE_MARKERS[place % 5]
+    colour, marker = _LOOKS.get(str(method), spare)
+    label = str(method).replace("$", r"\$")  # or it would start mathematics
+    return {"color": colour, "marker": marker, "label": label, "linewidth": 1.3}
+
+
+def draw_means(ax: Any, means: pd.DataFrame, x: str, y: str, along: str) -> list[Any]:
+    """Draw a line for each method of the index, with bars of any standard errors."""
+    lines = []
+    for place, (method, rows) in enumerate(means.groupby(level=0, sort=False)):
+        rows, look = rows.sort_values(along), look_of(method, place)
+        errors = rows.reindex(columns=[f"{y}_se", f"{x}_se"]).fillna(0).to_numpy().T
+        bars = {"yerr": errors[0], "xerr": errors[1] if errors[1].any() else None}
+        drawn = ax.errorbar(rows[x], rows[y], **bars, **look | {"label": None}, elinewidth=0.7)
+        drawn.lines[0].set_label(look["label"])  # so that a legend shows the marker without bars
+        lines.append(drawn.lines[0])
+    return lines
 
 
 def panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Figure, Any]:

@@ -1,12 +1,11 @@
 """From the rows of `compare` to a table and a figure."""
 
 from collections.abc import Sequence
-from itertools import cycle
 from typing import Any
 
 import pandas as pd
 
-FIGURES = ["precision", "gap", "violation_any"]
+FIGURES = ("precision", "gap", "violation_any")
 _LOG = ["funnel", "n", "trial", "seed"]
 
 
@@ -25,9 +24,12 @@ class Summary(pd.DataFrame):
 
 
 def summarise(
-    fits: pd.DataFrame, by: str | Sequence[str] = "method", baseline: str | None = None
+    fits: pd.DataFrame,
+    by: str | Sequence[str] = "method",
+    baseline: str | None = None,
+    figures: Sequence[str] = FIGURES,
 ) -> pd.DataFrame:
-    """Give the mean of `precision`, `gap` and `violation_any`, each with its standard error.
+    """Give the mean of each figure, and its standard error as ``_se``.
 
     Several fits of one log are not independent, so they are averaged first. Refusals are counted
     in ``no_policy``, and are in no mean. The result's ``to_latex`` escapes labels and rounds.
@@ -37,14 +39,15 @@ def summarise(
         by: The columns that index the result.
         baseline: A method. Each figure then gets its mean difference from that method on the same
             logs and tolerances, where neither refused, as ``_change`` and ``_change_se``.
+        figures: The columns to average.
     """
-    by = [by] if isinstance(by, str) else list(by)
-    if missing := [name for name in by if name not in fits]:
-        raise ValueError(f'"by" names {missing}, but the fits have the columns {list(fits)}.')
-    fits, figures = fits.reset_index(drop=True), list(FIGURES)
+    by, figures = ([each] if isinstance(each, str) else list(each) for each in (by, figures))
+    if missing := [name for name in (*by, *figures) if name not in fits]:
+        raise ValueError(f"The fits lack {missing}. They have the columns {list(fits)}.")
+    fits = fits.reset_index(drop=True)
     if baseline is not None:
-        fits = fits.join(_changes(fits, by, baseline).add_suffix("_change"))
-        figures += [f"{name}_change" for name in FIGURES]
+        fits = fits.join(_changes(fits, by, baseline, figures).add_suffix("_change"))
+        figures += [f"{name}_change" for name in figures]
     keys = list(dict.fromkeys([*by, *(name for name in _LOG if name in fits)]))
     logs = fits.groupby(keys, sort=False, dropna=False)[figures].mean()
     groups = logs.groupby(by, sort=False, dropna=False)
@@ -54,14 +57,14 @@ def summarise(
     return Summary(table.assign(logs=groups.size(), no_policy=refusals))
 
 
-def _changes(fits: pd.DataFrame, by: list[str], baseline: str) -> pd.DataFrame:
+def _changes(fits: pd.DataFrame, by: list[str], baseline: str, figures: list[str]) -> pd.DataFrame:
     """Give each fit's figures less those of the baseline on the same problem."""
     if baseline not in set(fits.method):
         raise ValueError(f'"baseline" must be one of {[*fits.method.unique()]}, not {baseline!r}.')
     keys = [name for name in (*by, *_LOG, "tolerance", "pool") if name in fits and name != "method"]
-    theirs = fits[FIGURES].where(fits.method == baseline, axis=0)
+    theirs = fits[figures].where(fits.method == baseline, axis=0)
     paired = theirs.groupby([fits[name] for name in keys], dropna=False).transform("mean")
-    return fits[FIGURES] - paired
+    return fits[figures] - paired
 
 
 def plot_frontier(fits: pd.DataFrame, ax: Any = None) -> Any:
@@ -75,14 +78,11 @@ def plot_frontier(fits: pd.DataFrame, ax: Any = None) -> Any:
     """
     from matplotlib import pyplot as plt
 
+    from ._style import draw_means
+
     ax = ax or plt.subplots(figsize=(4.8, 3.6), layout="constrained")[1]
-    methods = summarise(fits, ["method", "tolerance"]).groupby("method", sort=False)
-    lines, labels = [], []
-    for (name, means), marker in zip(methods, cycle("osD^vP")):
-        rows = means.sort_index(level="tolerance")
-        errors = {"xerr": rows.gap_se.fillna(0), "yerr": rows.precision_se.fillna(0)}
-        lines.append(ax.errorbar(rows.gap, rows.precision, **errors, marker=marker, elinewidth=0.7))
-        labels.append(str(name).replace("$", r"\$"))  # or it would start mathematics
+    means = summarise(fits, ["method", "tolerance"]).reset_index("tolerance")
+    lines = draw_means(ax, means, "gap", "precision", along="tolerance")
     ax.set(xlabel="Gap on new applicants", ylabel="Precision", xlim=(0, None))
-    ax.legend(lines, labels, frameon=False)
+    ax.legend(lines, [line.get_label() for line in lines], frameon=False)
     return ax

@@ -51,3 +51,9 @@ def test_the_frontier_has_a_line_for_each_method_in_the_order_of_the_tolerances(
     means = fits[fits.method == ODD].groupby("tolerance")[["gap", "precision"]].mean()
     np.testing.assert_allclose(ax.containers[0].lines[0].get_xydata().astype(float), means)
     assert len(ax.get_legend().get_texts()) == 2
+
+
+def test_any_column_can_be_averaged():
+    fits = pd.DataFrame({"method": "mine", "trial": [0, 1], "seconds": [1, 3], "no_policy": False})
+    row = summarise(fits, figures=["seconds"]).loc["mine"]
+    assert row.to_dict() == {"seconds": 2, "seconds_se": 1, "logs": 2, "no_policy": 0}
