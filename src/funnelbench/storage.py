@@ -53,16 +53,21 @@ def _rules(text: str) -> Rules | None:
     return Rules(**fields | {"stages": [Rule(*stage) for stage in fields["stages"]]})
 
 
+def partial_of(path: Path) -> Path:
+    """Name the file of an unfinished run that is to replace this one."""
+    return path.with_name(f"{path.stem}.partial{path.suffix}")
+
+
 class TrialFile:
     """A run that would replace a file writes beside it, until the run is complete."""
 
     def __init__(self, path: Path, columns: Sequence[str], resume: bool) -> None:
         self.path, self.columns = path, list(columns)
-        self.partial = path.with_name(f"{path.stem}.partial{path.suffix}")
+        self.partial = partial_of(path)
         latest = self.partial if self.partial.exists() else path
         self.growing = latest if resume else self.partial if path.exists() else path
         self.rows: list[Row] = []
-        if resume and latest.exists():
+        if resume and latest.exists() and latest.stat().st_size:
             self._read(latest)
 
     def _read(self, path: Path) -> None:
