@@ -21,11 +21,11 @@ from jupyter_client import AsyncKernelManager
 from traitlets.config import Config
 
 from funnelbench.book.checkout import chapters
-from funnelbench.book.figures import model_page
 
 ROOT = Path(__file__).resolve().parents[1]
 STAGING = ROOT / "_build" / "source"
-SOURCES = ["_config.yml", "_toc.yml", "book", "notebooks", "benchmarks/results.json", "tests/data"]
+SOURCES = ["_config.yml", "_toc.yml", "book", "notebooks", "tests/data"]
+SOURCES += ["benchmarks/results.json", "benchmarks/trials"]
 # In the book's order, so the ledger runs after the chapters that it reads.
 NOTEBOOKS = [path.name for path in chapters() if path.parent.name == "notebooks"]
 
@@ -146,7 +146,7 @@ def main() -> None:
     for name in names:
         stored = Path(shutil.copy(STAGING / "notebooks" / f"{name}.ipynb", ROOT / "notebooks"))
         export_figures(stored, ROOT)
-    model_page.write(ROOT / "book")
+    subprocess.run([sys.executable, "-m", "scripts.model_page"], cwd=ROOT, check=True)
 
 
 if __name__ == "__main__":

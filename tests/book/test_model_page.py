@@ -7,8 +7,8 @@ import pytest
 from support import ROOT
 
 import ipwmfs
-from funnelbench.book.example import ten_applicants
-from funnelbench.book.figures import explorer
+from scripts.model_page import explorer
+from scripts.model_page.example import ten_applicants
 
 PAGE = (ROOT / "book" / "model.md").read_text(encoding="utf-8")
 LOG = ten_applicants()

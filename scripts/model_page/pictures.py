@@ -1,4 +1,4 @@
-"""The pictures of the page on the model, which has no code of its own to draw them."""
+"""Draw the page's pictures, and write them into the book."""
 
 from pathlib import Path
 from typing import Any
@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from matplotlib import rc_context
 
-from ..._style import BLUE, GREEN, GREY, INK, RED, SKY, Figure, stacked, styled
-from ..example import ten_applicants
+from funnelbench._style import BLUE, GREEN, GREY, INK, RED, SKY, Figure, stacked, styled
+
 from . import explorer
+from .example import ten_applicants
 
 
 def write(book: Path) -> None:

@@ -7,12 +7,11 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from funnelbench._style import BLUE, INK, LIGHT, ORANGE, Figure, legend_below, stacked, styled
+from funnelbench.funnels import MAX_RATES, MIN_RATE, censor, problem_of
+from funnelbench.synthetic import Synthetic
 from ipwmfs import build_program
 from ipwmfs.program import Program
-
-from ..._style import BLUE, INK, LIGHT, ORANGE, Figure, legend_below, stacked, styled
-from ...funnels import MAX_RATES, MIN_RATE, censor, problem_of
-from ...synthetic import Synthetic
 
 _SIZE = 200
 _ANGLES, _THRESHOLDS = range(-30, 91, 5), np.arange(10, 41) / 10  # the sliders' stops
