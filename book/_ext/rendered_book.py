@@ -1,5 +1,6 @@
 """What the rendered book does beyond its sources, which must also read well in JupyterLab."""
 
+import json
 import re
 
 from docutils import nodes
@@ -28,6 +29,15 @@ def rewrite(app: Sphinx, page: str, source: list[str]) -> None:
         source[0] = re.sub(pattern, replacement, source[0])
 
 
+def lead_with_the_answer(app: Sphinx, page: str, source: list[str]) -> None:
+    """Show a cell tagged "answer" below the opening, although it runs after its experiment."""
+    if page.startswith("notebooks/"):
+        notebook = json.loads(source[0])
+        opening, *cells = notebook["cells"]
+        cells.sort(key=lambda cell: "answer" not in cell["metadata"].get("tags", []))
+        source[0] = json.dumps(notebook | {"cells": [opening, *cells]})
+
+
 def add_search_terms(app: Sphinx, doctree: nodes.document) -> None:
     if terms := SEARCH_TERMS.get(app.env.docname):
         section = doctree.next_node(nodes.section)
@@ -37,4 +47,5 @@ def add_search_terms(app: Sphinx, doctree: nodes.document) -> None:
 
 def setup(app: Sphinx) -> None:
     app.connect("source-read", rewrite)
+    app.connect("source-read", lead_with_the_answer)
     app.connect("doctree-read", add_search_terms)
