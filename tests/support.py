@@ -13,6 +13,9 @@ from fairfunnel import FairSelector, Funnel, Stage, program
 from fairfunnel.estimation.weights import weigh
 from fairfunnel.logs.log import as_log
 from fairfunnel.paper import DATA
+from fairfunnel.paper.simulations.comparison import TOOLKIT_METHODS
+from funnelbench import METHODS, compare
+from ipwmfs.checks import DataWarning
 
 ROOT = Path(__file__).parents[1]
 NOTIONS = [
@@ -213,3 +216,10 @@ def build(log, funnel, **options):
         "nesting": True,
     }
     return ipwmfs.build_program(log, group="a", outcome="y", **settings | options)
+
+
+def run(funnel, names, n, trials, **settings):
+    """Compare the named methods of the toolkit or of `funnelbench`, on logs of n."""
+    methods = {name: (METHODS | TOOLKIT_METHODS)[name] for name in names}
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        return compare(funnel, methods, [n], trials, **settings)

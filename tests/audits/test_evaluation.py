@@ -15,7 +15,7 @@ from support import (
     said,
 )
 
-from benchmarks.simulations import audit_scores, audits
+from benchmarks.simulations import audits
 from fairfunnel import FairSelector, Policy, audit, cross_audit, diagnose
 from fairfunnel.errors import FunnelWarning
 from fairfunnel.paper.simulations.truth import count, decisions
@@ -173,6 +173,7 @@ def test_an_audit_names_levels_that_the_policy_never_saw():
 
 @pytest.mark.parametrize(("name", "error"), [("lending", 0.03), ("admissions", 0.04)])
 def test_the_gap_is_right_on_funnels_with_cut_offs_and_overrides(name, error):
-    scores = audit_scores(audits(name, 10, seed=7))
-    assert (scores[scores.figure == "unfairness"].error <= error).all()
-    assert scores.covered.mean() >= 0.8
+    rows = audits(name, 10, seed=7)
+    squares = (rows.estimate - rows.truth)[rows.figure == "unfairness"] ** 2
+    assert (squares.groupby(rows.subject).mean() ** 0.5 <= error).all()
+    assert rows.truth.between(rows.low, rows.high).mean() >= 0.8

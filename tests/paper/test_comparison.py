@@ -1,8 +1,9 @@
 import numpy as np
 import pandas as pd
+from support import run
 
 from fairfunnel.paper.hiring import LOG_FILE, simulate_hiring
-from fairfunnel.paper.simulations.comparison import TOOLKIT_METHODS, run
+from fairfunnel.paper.simulations.comparison import TOOLKIT_METHODS
 from funnelbench import Semisynthetic, Synthetic
 
 
@@ -11,10 +12,10 @@ def test_the_sample_log_is_what_its_generator_gives():
 
 
 def test_the_rivals_are_steered_to_the_rates():
-    fits = run(Synthetic(), ["Logistic", "Fairlearn"], 3000, 2, tolerances=[0.03], workers=1)
+    fits = run(Synthetic(), ["logistic", "Fairlearn"], 3000, 2, tolerances=[0.03], workers=1)
     assert fits.rate.between(0.18, 0.24).all()
     gaps = fits.groupby("method").gap.mean()
-    assert gaps["Fairlearn"] < gaps["Logistic"] / 2
+    assert gaps["Fairlearn"] < gaps["logistic"] / 2
 
 
 def test_fairlearn_does_not_hang_on_the_last_bits_of_a_score():

@@ -16,12 +16,12 @@ from support import (
     passes,
     plain_unfairness,
     random_funnel,
+    run,
     said,
 )
 
 from benchmarks.simulations import fits
 from fairfunnel import FairSelector, Funnel, NoPolicyError, Stage, audit
-from fairfunnel.paper.simulations.comparison import run
 from fairfunnel.paper.simulations.funnels import SIMULATIONS
 from fairfunnel.paper.synthetic import Synthetic, paper_funnel
 from fairfunnel.stable import objective
@@ -78,13 +78,14 @@ ADULT = [Semisynthetic("Adult", number, seed=11) for number in range(1, 11)]
 def test_it_is_precise_and_leaves_smaller_gaps_than_the_papers_method(
     processes, n, tolerance, precision
 ):
-    each, methods = 40 // len(processes), ["Stable", "IPW"] if tolerance < 1 else ["Stable"]
+    each, papers = 40 // len(processes), "IPW, selects most"
+    methods = ["Stable", papers] if tolerance < 1 else ["Stable"]
     settings = {"tolerances": [tolerance], "seed": 11, "workers": 1}
     fits = pd.concat(run(funnel, methods, n, each, **settings) for funnel in processes)
     means = fits.groupby("method")[["no_policy", "precision", "gap"]].mean()
     assert means.no_policy["Stable"] == 0
     assert means.precision["Stable"] >= precision
-    assert tolerance == 1 or means.gap["Stable"] < means.gap["IPW"]
+    assert tolerance == 1 or means.gap["Stable"] < means.gap[papers]
     if tolerance < 1 and len(processes) == 1:
         # At the floor, a gap is half-normal. Its mean over 40 logs gets three standard errors.
         error = sampling_floor(n) * np.sqrt((np.pi / 2 - 1) / 40)
@@ -179,8 +180,8 @@ def test_a_tolerance_that_is_granted_is_used():
 
 @pytest.mark.parametrize(("name", "precision"), [("lending", 0.805), ("admissions", 0.83)])
 def test_policies_are_near_the_best_on_funnels_with_cut_offs(name, precision):
-    scores = fits(name, 4, seed=7).mean()
-    assert scores.refused == 0 and scores.precision >= precision
+    scores = fits(name, "scorecard", 4, seed=7).mean(numeric_only=True)
+    assert scores.no_policy == 0 and scores.precision >= precision
     assert scores.gap <= SIMULATIONS[name].funnel.tolerance + 0.01
 
 
