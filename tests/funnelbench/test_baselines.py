@@ -6,11 +6,12 @@ import pytest
 from support import random_funnel
 
 from funnelbench import METHODS, BiasedScreening, Semisynthetic, Synthetic, compare
-from funnelbench.book.baselines import BASELINES
 from funnelbench.funnels import precision_and_gap, problem_of
 from ipwmfs import NoSolutionError
 
 pytestmark = pytest.mark.filterwarnings("ignore::ipwmfs.checks.DataWarning")
+
+BASELINES = ["one mark", "logistic", "logistic, turned"]
 
 
 def fit(name, funnel, tolerance=0.03, n=4000):

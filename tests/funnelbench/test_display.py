@@ -1,17 +1,15 @@
-"""The book's helpers: parameters, saved files, and tables and charts of any name."""
+"""The book's helpers: parameters, and tables and charts of any name."""
 
 import json
 
 import pandas as pd
 import pytest
-from matplotlib import pyplot as plt
 
-from funnelbench import METHODS, Semisynthetic, Synthetic, compare, published
-from funnelbench.book import parameters, saving, table2
-from funnelbench.book.figures import charts, display, tables
+from funnelbench import METHODS, Synthetic, compare, published, summarise
+from funnelbench.book import parameters
+from funnelbench.book.figures import charts, display
+from funnelbench.book.figures.tables import formatted
 from funnelbench.book.figures.transcript import transcript
-from funnelbench.datasets import load
-from funnelbench.storage import read_rows
 
 DEFAULTS = {"n": 100, "eta": 1.0, "sizes": [1], "etas": [0.1], "names": ["a"], "solver": "scip"}
 DEFAULTS |= {"time_limit": 240, "folder": None, "chapters": None}
@@ -66,32 +64,16 @@ def test_a_reader_may_write_an_expression_among_the_parameters(tmp_path):
     assert parameters.defaults_of(path) == {"n": 5}
 
 
-def test_trials_are_saved_whole_and_figures_with_truetype_fonts(tmp_path, monkeypatch):
-    monkeypatch.setattr(saving, "_prefix", None)
-    saving.start("chapter", tmp_path / "new")
-    fits = compare(Synthetic(), {"IPW": METHODS["IPW"]}, [100], 2, workers=1)
-    saving.save_trials("trials", fits)
-    saved = pd.read_csv(tmp_path / "new" / "chapter-trials.csv")
-    assert saved.gap.tolist() == pytest.approx(fits.gap.tolist(), abs=1e-15)
-    assert read_rows(tmp_path / "new" / "chapter-trials.csv").policy[0] == fits.policy[0]
-    figure, _ = plt.subplots()
-    saving.save_figure("figure", figure)
-    plt.close(figure)
-    pdf = (tmp_path / "new" / "chapter-figure.pdf").read_bytes()
-    assert b"/FontFile2" in pdf and b"/Type3" not in pdf
-
-
 def test_tables_and_charts_take_any_methods_name():
     fits = compare(Synthetic(), {"mine": METHODS["IPW"]}, [100, 200], 2, workers=1)
-    for table in (tables.table1, tables.by_solver):
-        assert "mine" in table(fits).to_string()
-    assert "mine" in transcript(charts.by_size(fits, ["gap"], published.table1()))
-    assert "mine" in transcript(charts.pareto(fits, fits, 1.0, (0.1, 0.7), {}))
-
-
-def test_table2_takes_any_data_set():
-    funnel = Semisynthetic(load("COMPAS").head(600), 1)
-    fits = compare(funnel, {"IPW": METHODS["IPW"]}, [100], 2, workers=1)
-    ours = table2.summarise(fits, fits, [funnel])
-    assert tables.table2_beside(ours, "gap").Funnel.tolist() == [funnel.name]
-    assert funnel.dataset_name in transcript(charts.fairness_arrows(ours, published.table2()))
+    assert "mine" in transcript(charts.lines(fits, "n", ["gap"], published=published.table1()))
+    assert "mine" in transcript(charts.frontiers(fits.assign(case="Any")))
+    means = fits.precision.groupby(fits.n).mean()
+    table = formatted(summarise(fits), "precision", "violation_any", "no_policy", method="Who")
+    assert table.to_dict("records") == [
+        {
+            "Who": "mine",
+            "Precision": f"{means.mean():.3f} ± {fits.precision.sem():.3f}",
+            "Violates a rate": f"{fits.violation_any.mean():.0%}",
+        }
+    ]

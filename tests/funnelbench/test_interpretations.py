@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -6,30 +7,29 @@ import pytest
 from support import paper, program_of
 
 from fairfunnel.paper.synthetic import Synthetic
-from funnelbench import solve
+from funnelbench import METHODS, compare, solve
 from funnelbench.book import resampling, studies
-from funnelbench.book.checkout import stored
-from funnelbench.book.experiments import run, run_many
-from funnelbench.book.interpretations import INTERPRETATIONS, OURS, explain, under
+from funnelbench.book.interpretations import INTERPRETATIONS, OURS, explain, native_methods, under
+from funnelbench.book.results import stored_trials
 from funnelbench.book.verdicts import Result
 from funnelbench.native import ties
 from funnelbench.protocol import POOLS
 
 
 def test_the_books_interpretation_gives_the_chapters_own_trials():
-    design, tolerances = (["IPW", "No-IPW"], [150], 3), [0.05, 1.0]
-    many = run_many(*design, tolerances=tolerances, tie_breaks=ties.TIE_BREAKS, pools=POOLS)
-    for method, rows in run(Synthetic(), *design, tolerances=tolerances).groupby("method"):
-        again = under(OURS, many, method).sort_values(["tolerance", "trial"])
+    run = partial(compare, Synthetic(), sizes=[150], trials=3, tolerances=[0.05, 1.0])
+    names = ["IPW", "No-IPW"]
+    many = run(native_methods(names, ties.TIE_BREAKS), pools=POOLS)
+    for method, rows in run({name: METHODS[name] for name in names}).groupby("method"):
         figures = ["precision", "gap", "violation_any"]
-        np.testing.assert_array_equal(again[figures], rows[figures])
+        np.testing.assert_array_equal(under(OURS, many, method)[figures], rows[figures])
     assert len(set(INTERPRETATIONS)) == 24
 
 
 def test_the_books_tie_break_is_the_one_that_agrees_best_with_scip():
-    by_scip = pd.DataFrame(stored()["fusion"])
-    distance = studies.disagreement(by_scip, studies.native_on_the_same_logs(by_scip))
-    assert set(distance.index) == set(ties.TIE_BREAKS)
+    by_scip = stored_trials("plain-formulation")
+    native = {name: studies.natively(by_scip, name) for name in ties.TIE_BREAKS}
+    distance = pd.DataFrame({k: studies.disagreement(by_scip, v) for k, v in native.items()}).T
     assert distance.sum(axis=1).idxmin() == distance.precision.idxmin() == OURS.ties
 
 
@@ -59,7 +59,7 @@ def test_resampled_studies_have_the_spread_of_real_ones_and_signed_gaps_cancel()
     rows = pd.DataFrame({"trial": range(logs), "signed_gap": gap, "gap": abs(gap)}).assign(
         precision=rng.normal(0.9, 0.05, logs), violation_any=0.0, n=800, tolerance=0.1, method="IPW"
     )
-    rows = rows.assign(ties=OURS.ties, pool=OURS.pool)
+    rows = rows.assign(pool=OURS.pool)
     (precision, absolute), (_, signed) = (
         resampling.results(rows, ["IPW"], resampling.pareto_point, 25, each).values()
         for each in (OURS, OURS._replace(average="signed gaps"))

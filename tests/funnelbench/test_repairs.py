@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import ipwmfs
-from funnelbench.book.experiments import run_many
+from funnelbench import compare
+from funnelbench.book.interpretations import native_methods
 from funnelbench.book.studies import sampling_floor
 from funnelbench.datasets import Semisynthetic
 from funnelbench.funnels import group_rates
@@ -23,13 +24,15 @@ def test_without_our_row_the_program_claims_a_precision_that_no_rule_has():
 
 
 def test_under_a_binding_cap_only_the_printed_weights_pass_the_worst():
-    fits = run_many(["IPW", "IPW, stagewise"], [3000], 6, max_rates=(0.3, 0.3), seed=77)
+    methods = native_methods(["IPW", "IPW, stagewise"])
+    fits = compare(Synthetic(), methods, [3000], 6, max_rates=(0.3, 0.3), seed=77)
     precision = fits.groupby("method").unadjusted_precision.mean()
     assert precision["IPW"] < 0.05 and precision["IPW, stagewise"] > 0.98
 
 
 def test_dividing_by_n_is_more_precise_and_violates_less():
-    fits = run_many(["IPW, stagewise", "revised, with nesting"], [800], 80, seed=77)
+    methods = native_methods(["IPW, stagewise", "revised, with nesting"])
+    fits = compare(Synthetic(), methods, [800], 80, seed=77)
     by_log = fits.pivot(index="trial", columns="method", values=["precision", "violation_any"])
     gain = by_log.xs("revised, with nesting", axis=1, level=1) - by_log.xs(
         "IPW, stagewise", axis=1, level=1

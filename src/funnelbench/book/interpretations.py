@@ -1,12 +1,14 @@
 """The answers that one can give to what the paper leaves open, and the fits under each."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ..methods import METHODS, Method
 from ..native.ties import TIE_BREAKS
 from ..protocol import POOLS
 from .verdicts import Result
@@ -49,14 +51,27 @@ INTERPRETATIONS = [Interpretation(*answers) for answers in product(*CHOICES.valu
 OURS = INTERPRETATIONS[0]
 
 
+def native_methods(names: Sequence[str], ties: Sequence[str] = (OURS.ties,)) -> dict[str, Method]:
+    """Give these methods under each tie-break, for the many logs behind a verdict."""
+    return {
+        _label(name, each): partial(_spot_checked, name, each) for name in names for each in ties
+    }
+
+
+def _label(method: str, ties: str) -> str:
+    return method if ties == OURS.ties else f"{method} ({ties})"
+
+
+def _spot_checked(name: str, ties: str, log: pd.DataFrame, problem: Any, seed: int) -> Any:
+    """Check one fit in twenty in the Fusion model, which takes longer than the solve."""
+    return METHODS[name](log, problem, seed, ties=ties, check_in_fusion=seed % 20 == 0)
+
+
 def under(interpretation: Interpretation, results: pd.DataFrame, method: str) -> pd.DataFrame:
     """A method's rows under one interpretation, which says whether their `gap` keeps its sign."""
     stagewise = method == "IPW" and interpretation.weights == "stagewise weights"
-    rows = results[
-        (results.method == ("IPW, stagewise" if stagewise else method))
-        & (results.ties == interpretation.ties)
-        & (results.pool == interpretation.pool)
-    ]
+    name = _label("IPW, stagewise" if stagewise else method, interpretation.ties)
+    rows = results[(results.method == name) & (results.pool == interpretation.pool)]
     return rows.assign(gap=rows.signed_gap) if interpretation.average == "signed gaps" else rows
 
 

@@ -11,7 +11,6 @@ from .verdicts import Claim
 
 KEY = "fairfunnel_claims"
 SECTIONS = ("The theory", "The existing policy", "Table 1", "Figure 3", "Table 2")
-_SUMMARY = 4  # the fields of a Claim that "claims" holds. The others are under "details".
 
 
 class Ledger(NamedTuple):
@@ -31,8 +30,7 @@ def entry(
         KEY: {
             "anchor": anchor,
             "section": section,
-            "claims": [list(claim[:_SUMMARY]) for claim in claims],
-            "details": [list(claim[_SUMMARY:]) for claim in claims],
+            "verdicts": [list(claim) for claim in claims],
             "explanations": dict(explanations),
             "withheld": list(withheld),
         }
@@ -48,12 +46,11 @@ def collect(folder: Path, chapters: Sequence[str] | None = None) -> Ledger:
     if not entries:
         raise ValueError(f"No notebook in {folder} records any claims. Run a chapter into it.")
     rows = [
-        (*Claim(*summary, *details), each["section"], chapter, each["anchor"])
+        (*claim, each["section"], chapter, each["anchor"])
         for chapter, each in entries
-        for summary, details in zip(each["claims"], each["details"], strict=True)
+        for claim in each["verdicts"]
     ]
     claims = pd.DataFrame(rows, columns=[*Claim._fields, "section", "chapter", "anchor"])
-    claims["key"] = claims.key.where(claims.key != "", claims.claim)  # an older run has no keys
     if (twice := claims[claims.claim.duplicated(keep=False)]).size:
         runs = " and ".join(f"{name}.ipynb" for name in twice.chapter.unique())
         raise ValueError(f"{runs} judge the same claims. Name those to read in `chapters`.")
@@ -71,8 +68,6 @@ def _entries(path: Path) -> list[dict[str, Any]]:
     cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
     outputs = [output.get("metadata", {}) for cell in cells for output in cell.get("outputs", [])]
     entries = [output[KEY] for output in outputs if KEY in output]
-    sizes = {len(details) for each in entries for details in each.get("details", [[]])}
-    with_key = len(Claim._fields) - _SUMMARY
-    if sizes - {with_key, with_key - 1}:
+    if any("verdicts" not in each for each in entries):
         raise ValueError(f"{path.name} was judged by other rules than the ledger's. Run it again.")
     return entries

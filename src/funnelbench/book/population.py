@@ -9,8 +9,7 @@ from scipy.special import expit
 
 import ipwmfs
 
-from ..funnels import MAX_RATES, MIN_RATE, SimulatedFunnel, precision_and_gap, problem_of, seed_from
-from ..solving import solve
+from ..funnels import MAX_RATES, MIN_RATE, SimulatedFunnel, problem_of, seed_from
 from ..synthetic import BiasedScreening, Synthetic
 
 
@@ -57,15 +56,7 @@ def nested_optimum(applicants: pd.DataFrame, tolerance: float) -> float:
 def optimum_without_nesting(
     funnel: SimulatedFunnel, applicants: pd.DataFrame, tolerance: float
 ) -> float:
-    """Give the best precision that the native solver finds with every outcome known."""
+    """Give the best precision that the smoothed search finds with every outcome known."""
     log, problem = applicants.assign(s1=1, s2=1), problem_of(funnel, tolerance)
     program = ipwmfs.build_program(log, **problem, weighting="none", nesting=False)
-    return solve(program, check_in_fusion=False).precision
-
-
-def excess(rules: ipwmfs.Rules, applicants: pd.DataFrame, tolerance: float) -> tuple[float, float]:
-    """Say by how much the rules break their worst limit on a rate, and the limit on the gap."""
-    passed = np.logical_and.accumulate(rules.decisions(applicants))
-    rates = passed.mean(axis=1)
-    gap = precision_and_gap(applicants, passed[-1])[1] if passed[-1].any() else 0.0
-    return max(0.0, *(rates - MAX_RATES), MIN_RATE - rates[-1]), max(0.0, gap - tolerance)
+    return ipwmfs.solve_smoothed(program, folds=None, confidence=0.5).precision

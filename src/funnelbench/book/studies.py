@@ -1,4 +1,4 @@
-"""Studies of the synthetic funnel that are more than a table of trials."""
+"""Experiments on the synthetic funnel that are more than a table of trials."""
 
 from functools import partial
 from typing import Any
@@ -9,13 +9,14 @@ import pandas as pd
 import ipwmfs
 from ipwmfs.build import UndefinedGapError
 
-from ..datasets import Semisynthetic
 from ..funnels import MIN_RATE, logged_figures, seed_from
-from ..native.ties import SELECTS_MOST, TIE_BREAKS, optimum
+from ..native.ties import SELECTS_MOST, TIGHTEST, optimum
 from ..parallel import run_all
-from ..published import LOGGED, LOGGED_APPLICANTS, TABLE2_SIZE
+from ..published import LOGGED, LOGGED_APPLICANTS
+from ..summaries import FIGURES
 from ..synthetic import QUALIFIED, Synthetic
-from .experiments import run, run_many
+from ..trials import compare
+from .interpretations import native_methods
 from .population import existing_figures
 from .verdicts import Result
 
@@ -38,35 +39,22 @@ def _simulate_once(funnel: Synthetic, seed: int) -> tuple[float, float]:
     return logged_figures(funnel.sample(LOGGED_APPLICANTS, seed).everyone)
 
 
-def native_on_the_same_logs(stored: pd.DataFrame, **where: Any) -> pd.DataFrame:
-    """The stored trials of a general solver again, under each of the native solver's tie-breaks."""
-    methods = list(stored.method.unique())
-    return pd.concat(
-        run_many(methods, [n], logs, tie_breaks=TIE_BREAKS, **where)
-        for n, logs in stored.groupby("n").trial.nunique().items()
+def natively(stored: pd.DataFrame, ties: str = TIGHTEST, workers: int = -1) -> pd.DataFrame:
+    """Solve the stored trials of a general solver again, and give the rows in the same order."""
+    names = stored.method.unique()
+    methods = dict(zip(names, native_methods(names, [ties]).values(), strict=True))
+    etas, logs = stored.tolerance.unique(), stored.groupby("n").trial.nunique()
+    fits = pd.concat(
+        compare(Synthetic(), methods, [n], trials, tolerances=etas, workers=workers)
+        for n, trials in logs.items()
     )
+    return stored[["n", "method", "tolerance", "trial"]].merge(fits).set_axis(stored.index)
 
 
-def disagreement(stored: pd.DataFrame, native: pd.DataFrame) -> pd.DataFrame:
-    """For each tie-break, how far its means are from the general solver's, on the same logs.
-
-    The absolute differences are averaged over the sizes and the methods.
-    """
-    keys, figures = ["n", "method", "trial"], ["precision", "gap", "violation_any"]
-    theirs = stored.set_index(keys)[figures]
-    distances = {
-        ties: (rows.set_index(keys)[figures] - theirs).groupby(keys[:2]).mean().abs().mean()
-        for ties, rows in native.groupby("ties", sort=False)
-    }
-    return pd.DataFrame(distances).T
-
-
-def annealed_precision(name: str) -> float:
-    """Give the native solver's precision on the first log of a funnel such as "Adult 1"."""
-    dataset, number = name.split()
-    funnel = Semisynthetic(dataset, int(number))
-    fit = run(funnel, ["IPW"], [TABLE2_SIZE], 1, tolerances=[funnel.logged_gap()], workers=1)
-    return float(fit.precision_on_log.item())
+def disagreement(stored: pd.DataFrame, native: pd.DataFrame) -> pd.Series:
+    """Give the distance between two solvers' means, averaged over the sizes and the methods."""
+    differences = native[list(FIGURES)] - stored[list(FIGURES)]
+    return differences.groupby([stored.n, stored.method]).mean().abs().mean()
 
 
 def has_room_for_epsilon(log: pd.DataFrame, problem: dict[str, Any]) -> bool:

@@ -1,29 +1,10 @@
-"""Trials on the real data sets, summed up as the paper's Table 2 and its comparisons."""
-
-from collections.abc import Sequence
+"""The existing policies of our funnels, beside those of the paper's Table 2."""
 
 import numpy as np
 import pandas as pd
 
 from .. import published
-from ..datasets import Semisynthetic
 from .verdicts import Result
-
-
-def summarise(
-    unlimited: pd.DataFrame, fair: pd.DataFrame, funnels: Sequence[Semisynthetic]
-) -> pd.DataFrame:
-    """The trials without and with a fairness limit, in the layout of `published.table2`."""
-    rows = {}
-    for funnel in funnels:
-        for metric, logged in zip(("precision", "gap"), funnel.logged, strict=True):
-            row = {"logged": logged}
-            for model, trials in {"no_fair": unlimited, "fair": fair}.items():
-                values = trials[metric][trials.funnel == funnel.name]
-                row |= {model: values.mean(), f"{model}_sd": values.std()}
-            rows[funnel.dataset_name, funnel.number, metric] = row
-    table = pd.DataFrame.from_dict(rows, orient="index")
-    return table.rename_axis(["dataset", "funnel", "metric"])
 
 
 def furthest_existing_figure(ours: pd.DataFrame) -> tuple[str, float, Result]:

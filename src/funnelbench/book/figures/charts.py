@@ -1,163 +1,67 @@
-"""Charts of results. Each method has one colour and one marker throughout the book."""
+"""Charts of results."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
 
-from ..._messages import counted
-from ..._style import (
-    BLUE,
-    GREEN,
-    GREY,
-    INK,
-    ORANGE,
-    PURPLE,
-    RED,
-    SKY,
-    Figure,
-    legend_below,
-    stacked,
-    styled,
-)
-from ...funnels import seed_from
+from ..._style import BLUE, GREY, RED, Figure, draw_means, legend_below, look_of, stacked, styled
+from ...summaries import plot_frontier, summarise
 from ..claims import TITLES
 from ..interpretations import CHOICES, OURS
+from .tables import heading
 
-_LOOKS = {
-    "Existing policy": (RED, "*"),
-    "IPW": (BLUE, "o"),
-    "IPW, stagewise": (SKY, "v"),
-    "revised, with nesting": (PURPLE, "D"),
-    "revised": (GREEN, "^"),
-    "one mark": (ORANGE, "s"),
-    "logistic": (GREY, "X"),
-    "logistic, turned": (INK, "P"),
-    "IPW, selects most": (SKY, "v"),
-    "No-IPW": (ORANGE, "s"),
-    "Stable": (GREEN, "D"),
-    "scorecard": (GREY, "o"),
-    "scorecard with directions": (GREEN, "D"),
-    "Fairlearn": (PURPLE, "P"),
-    "native": (BLUE, "o"),
-    "HiGHS": (GREY, "s"),
-    "SCIP": (INK, "^"),
-    "MOSEK": (PURPLE, "P"),
-}
-_AXES = {
-    "precision": "Precision",
-    "gap": "Equal-opportunity gap",
-    "violation_any": "Share that violate a rate",
-}
+_EXISTING = {"color": RED, "marker": "*", "markersize": 12, "linestyle": "none", "zorder": 5}
 
 
-def look_of(method: str, published: bool = False) -> dict[str, Any]:
-    """Give a method's colour and marker. A name that the book does not use picks its own."""
-    code = seed_from(method)
-    other = colormaps["Dark2"](code % 8), "<>Xph"[code // 8 % 5]
-    colour, marker = _LOOKS.get(method, other)
-    look = {"color": colour, "marker": marker, "label": method, "linewidth": 1.3}
-    if method == "Existing policy":
-        look |= {"markersize": 14, "linestyle": "none", "zorder": 5}
-    if published:
-        look |= {"label": f"{method}, published", "markerfacecolor": "white", "linewidth": 0.9}
-        look.setdefault("linestyle", ":")
-    return look
-
-
-def sizes_axis(ax: Any, sizes: pd.Series) -> None:
-    """Make the x axis a logarithmic one of the log's size."""
-    ax.set(xscale="log", xlabel="Applicants in the log")
-    ax.minorticks_off()
-    ticks = [
-        n for n in (30, 100, 300, 1000, 3000, 10_000, 30_000) if sizes.min() <= n <= sizes.max()
-    ] or sorted(set(sizes))
-    ax.set_xticks(ticks, [f"{n:,}" for n in ticks])
+def look(method: str, published: bool = False) -> dict[str, Any]:
+    """Give the look of a method or of the existing policy. A published one is hollow."""
+    ours = look_of(method) | (_EXISTING if method == "Existing policy" else {})
+    theirs = {"label": f"{method}, published", "markerfacecolor": "white", "linewidth": 0.9}
+    return {"linestyle": ":"} | ours | theirs if published else ours
 
 
 @styled
-def by_size(
-    results: pd.DataFrame,
+def lines(
+    fits: pd.DataFrame,
+    x: str,
     figures: list[str],
+    level: tuple[float, str] | None = None,
     published: pd.DataFrame | None = None,
-    optimum: float | None = None,
+    **labels: str,
 ) -> Figure:
-    """Means against the size of the log, with bars of one standard error."""
-    figure, axes = stacked(len(figures), 1.2 + 2.3 * len(figures), squeeze=False)
-    for ax, name in zip(axes[:, 0], figures, strict=True):
-        for method, rows in results.groupby("method", sort=False):
-            means = rows.groupby("n")[name].agg(["mean", "sem"])
-            ax.errorbar(means.index, means["mean"], means["sem"], **look_of(method))
-            if published is not None and method in set(published.method):
-                theirs = published[published.method == method]
-                ax.plot(theirs.n, theirs[name], **look_of(method, published=True))
-        ax.set_ylabel(_AXES[name])
-        sizes_axis(ax, results.n)
-    if optimum is not None:
-        axes[0, 0].axhline(optimum, color=GREY, linestyle="--", label="the problem's own optimum")
+    """Draw each method's means against `x`, in a panel for each figure, and dash one `level`."""
+    figure, axes = stacked(len(figures), 1.3 + 2.2 * len(figures), squeeze=False)
+    means = summarise(fits, ["method", x], figures=figures).reset_index(x)
+    for ax, y in zip(axes[:, 0], figures, strict=True):
+        draw_means(ax, means, x, y, along=x)
+        for method, rows in [] if published is None else published.groupby("method"):
+            ax.plot(rows[x], rows[y], **look(str(method), published=True))
+        ax.set(xlabel=labels.get(x, heading(x)), ylabel=labels.get(y, heading(y)))
+        if x == "n":
+            ticks = [n for n in (100, 300, 1000, 3000, 10_000) if fits.n.min() <= n <= fits.n.max()]
+            ax.set(xscale="log", xlabel="Applicants in the log")
+            ax.minorticks_off()
+            ax.set_xticks(ticks or fits.n.unique(), [f"{n:,}" for n in ticks or fits.n.unique()])
+    if level:
+        axes[0, 0].axhline(level[0], color=GREY, linestyle="--", linewidth=1, label=level[1])
     return legend_below(figure, 2)
 
 
 @styled
-def pareto(
-    few: pd.DataFrame,
-    many: pd.DataFrame,
-    quoted: float,
-    existing: tuple[float, float],
-    published: Mapping[str, Mapping],
+def frontiers(
+    fits: pd.DataFrame, points: Mapping[tuple[str, bool], Mapping[str, float]] | None = None
 ) -> Figure:
-    """Draw the paper's Figure 3 from few logs and from many, and the two points of its text.
-
-    Each point is a tolerance, with its standard errors. IPW's `quoted` one is ringed.
-    """
-    figure, ax = stacked(1, 4.8)
-    for fits, alpha in (few, 0.35), (many, 1.0):
-        for method, rows in fits.groupby("method", sort=False):
-            each = rows.groupby("tolerance")[["gap", "precision"]]
-            mean, error = each.mean(), each.sem()
-            look = look_of(method) | {"linestyle": "none", "elinewidth": 0.7, "markersize": 4}
-            look |= {"alpha": alpha, "label": f"{method}, {counted(rows.trial.nunique(), 'log')}"}
-            ax.errorbar(mean.gap, mean.precision, error.precision, error.gap, **look)
-            if method == "IPW":
-                ring = {"facecolors": "none", "edgecolors": INK, "label": f"IPW at η = {quoted:g}"}
-                ax.scatter(*mean.loc[quoted], 110, zorder=4, **ring)
-    ax.plot(*existing, **look_of("Existing policy"))
-    for name, point in published.items():
-        look = look_of(name, published=True) | {"linestyle": "none"}
-        ax.plot(point["gap"], point["precision"], **look)
-    ax.set(xlabel=_AXES["gap"], ylabel="Precision on new applicants", xlim=(0, None))
+    """Draw `plot_frontier` for each `case`, with any `points` by their name and if published."""
+    cases = fits.groupby("case", sort=False)
+    figure, axes = stacked(len(cases), 1.3 + 2.2 * len(cases), squeeze=False)
+    for ax, (case, rows) in zip(axes[:, 0], cases, strict=True):
+        for key, point in (points or {}).items():
+            ax.plot(point["gap"], point["precision"], **look(*key) | {"linestyle": "none"})
+        plot_frontier(rows, ax).set_title(case)
+        ax.get_legend().remove()
     return legend_below(figure, 2)
-
-
-@styled
-def frontier(means: pd.DataFrame) -> Figure:
-    """Precision against the gap, one point per tolerance, with bars of one standard error."""
-    figure, ax = stacked(1, 3.6)
-    for method, rows in means.groupby("method", sort=False):
-        bars = {"yerr": rows.precision_se, "xerr": rows.gap_se, "elinewidth": 0.6}
-        ax.errorbar(rows.gap, rows.precision, **bars, **look_of(method))
-    ax.set(xlabel=_AXES["gap"], ylabel="Precision on new applicants", xlim=(0, None))
-    return legend_below(figure, 2)
-
-
-@styled
-def gap_by_tolerance(results: pd.DataFrame, names: Mapping[str, str], floor: float) -> Figure:
-    """The gap that each named method leaves on new applicants, with one standard error."""
-    figure, ax = stacked(1, 4.4)
-    largest = results.tolerance.max()
-    for place, (method, name) in enumerate(names.items()):
-        gaps = results[results.method == method].groupby("tolerance").gap
-        nudge = 0.012 * largest * (place - (len(names) - 1) / 2)  # so that the bars stand apart
-        look = look_of(method) | {"label": name}
-        ax.errorbar(gaps.mean().index + nudge, gaps.mean(), gaps.sem(), **look)
-    ax.axhline(floor, color=INK, linestyle="--", linewidth=1, label="what sampling error leaves")
-    ax.fill([0, largest, largest], [0, 0, largest], color="#EEEEEE", zorder=0)
-    ax.text(0.72 * largest, 0.2 * largest, "within the tolerance", color=GREY, ha="center")
-    ax.set(xlabel="Tolerance: the largest gap asked for", xlim=(0, 1.04 * largest), ylim=(0, None))
-    ax.set_ylabel("Gap on new applicants")
-    return legend_below(figure, 1)
 
 
 @styled
@@ -174,13 +78,13 @@ def fairness_arrows(ours: pd.DataFrame, published: pd.DataFrame) -> Figure:
             ax.plot(
                 gap.logged,
                 precision.logged,
-                **look_of("Existing policy", theirs) | {"markersize": 11},
+                **look("Existing policy", theirs) | {"markersize": 11},
             )
-            look = look_of("IPW", theirs) | {
+            style = look("IPW", theirs) | {
                 "linestyle": "none",
                 "label": "fair, published" if theirs else "fair",
             }
-            ax.plot(gap.fair, precision.fair, **look)
+            ax.plot(gap.fair, precision.fair, **style)
             tails = np.array([[gap.no_fair, gap.fair], [precision.no_fair, precision.fair]])
             ax.plot(
                 *tails,
@@ -191,7 +95,7 @@ def fairness_arrows(ours: pd.DataFrame, published: pd.DataFrame) -> Figure:
                 label="from no limit, published" if theirs else "from no limit",
             )
         ax.set(title=name, ylabel="Precision", ymargin=0.12)
-    axes[-1, 0].set(xlabel=_AXES["gap"], xlim=(0, None))
+    axes[-1, 0].set(xlabel="Gap on new applicants", xlim=(0, None))
     return legend_below(figure, 2)
 
 
@@ -200,15 +104,15 @@ def solver_times(results: pd.DataFrame) -> Figure:
     """Seconds for a whole fit. A hollow marker is a peer that was stopped by the time limit."""
     figure, ax = stacked(1, 3.9)
     names = list(results.instance.unique())
-    for solver, rows in results.groupby("solver", sort=False):
-        look, done = look_of(solver) | {"linestyle": "none"}, ~rows.stopped
+    for number, (solver, rows) in enumerate(results.groupby("solver", sort=False)):
+        style, done = look_of(solver, number) | {"linestyle": "none"}, ~rows.stopped
         place = rows.instance.map(names.index) + {"HiGHS": -0.13, "SCIP": 0.13}.get(solver, 0)
-        ax.plot(rows.seconds[done], place[done], **look)
+        ax.plot(rows.seconds[done], place[done], **style)
         if not done.all():
             ax.plot(
                 rows.seconds[~done],
                 place[~done],
-                **look | {"markerfacecolor": "white", "label": f"{solver}, stopped"},
+                **style | {"markerfacecolor": "white", "label": f"{solver}, stopped"},
             )
     ax.set_yticks(range(len(names)), names)
     ax.set(xscale="log", xlabel="Seconds for a whole fit")

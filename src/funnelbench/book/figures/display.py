@@ -15,7 +15,7 @@ from ipwmfs.build import UndefinedGapError
 from ipwmfs.checks import DataWarning
 from ipwmfs.rules import NoSolutionError
 
-from .. import parameters, saving
+from .. import parameters, results
 from ..checkout import chapters, project_root
 from .transcript import transcript
 
@@ -26,13 +26,14 @@ _chapter: list[int] = []  # this notebook's place in the book, once it has named
 
 def chapter(name: str, namespace: dict[str, Any]) -> None:
     """Start a chapter: check its parameters, number its captions, and show warnings as notes."""
-    names = [path.name for path in chapters()]
+    names, defaults = [path.name for path in chapters()], {}
     if name in names:
         _chapter[:] = [names.index(name) + 1]
         notebook = project_root() / "notebooks" / f"{name}.ipynb"
         parameters.refuse_unknown(notebook, namespace.get("In", ()))
-        namespace |= parameters.read(namespace, parameters.defaults_of(notebook))
-    saving.start(name, namespace.get("output_folder"))
+        defaults = parameters.defaults_of(notebook)
+        namespace |= parameters.read(namespace, defaults)
+    results.start(name, defaults, namespace)
     warnings.showwarning = _show_warning
 
 
@@ -123,7 +124,7 @@ def figure(picture: Any, *caption: str) -> None:
     forms, _ = format_display_data(picture)
     width = {"image/png": {"width": round(110 * picture.get_figwidth())}}
     display(forms | {"text/plain": transcript(picture)}, raw=True, metadata=width)
-    saving.save_figure(f"figure-{_captions['Figure'].index(' '.join(caption)) + 1}", picture)
+    results.save_figure(f"figure-{_captions['Figure'].index(' '.join(caption)) + 1}", picture)
     close(picture)  # or a notebook would show it a second time
     show(_caption_html(title), title)
 

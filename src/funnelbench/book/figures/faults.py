@@ -1,10 +1,19 @@
 """Pictures of what the printed program gets wrong."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from ..._style import BLUE, GREY, INK, ORANGE, RED, Figure, legend_below, stacked, styled
-from .charts import look_of
+
+_RING = {"facecolors": "none", "edgecolors": RED}
+
+
+def _by_outcome(ax: Any, across: pd.Series, up: pd.Series, outcome: pd.Series, area: int) -> None:
+    for y, colour, marker, label in (1, BLUE, "o", "qualified"), (0, ORANGE, "X", "not qualified"):
+        rows = outcome == y
+        ax.scatter(across[rows], up[rows], area, colour, marker=marker, linewidths=0, label=label)
 
 
 @styled
@@ -14,10 +23,8 @@ def on_the_boundary(log: pd.DataFrame, counted: np.ndarray) -> Figure:
     height = log.groupby("x").cumcount()
     ax.axvspan(1, 2.5, color="#E3F1FA", label="score above 0")
     ax.axvline(1, color=INK, linewidth=1, zorder=1)
-    for y, colour, marker, label in (1, BLUE, "o", "qualified"), (0, ORANGE, "X", "not qualified"):
-        ax.scatter(log.x[log.y == y], height[log.y == y], 90, colour, marker=marker, label=label)
-    ring = {"facecolors": "none", "edgecolors": RED, "label": "counted as selected"}
-    ax.scatter(log.x[counted], height[counted], 330, **ring)
+    _by_outcome(ax, log.x, height, log.y, 90)
+    ax.scatter(log.x[counted], height[counted], 330, **_RING, label="counted as selected")
     ax.set(xlabel="Mark, x", xticks=[0, 1, 2], yticks=[], xlim=(-0.5, 2.5), ylim=(-0.7, 5.7))
     ax.spines.left.set_visible(False)
     return legend_below(figure, 2)
@@ -37,15 +44,19 @@ def misread_rates(estimates: pd.DataFrame, cap: float, needed: float) -> Figure:
 
 
 @styled
-def precision_by_cap(results: pd.DataFrame, lottery: float) -> Figure:
-    figure, ax = stacked(1, 3.6)
-    for method, rows in results.groupby("method", sort=False):
-        precision = rows.groupby("cap").unadjusted_precision
-        ax.errorbar(precision.mean().index, precision.mean(), precision.sem(), **look_of(method))
-    ax.axhline(lottery, color=GREY, linestyle="--", linewidth=1, label="a lottery")
-    ax.set(xlabel="Cap on the first stage's rate", ylabel="Precision on new applicants")
-    ax.set_ylim(-0.03, 1.03)
-    return legend_below(figure, 2)
+def forbidden_rule(completers: pd.DataFrame, first: float, second: float) -> Figure:
+    """Draw a threshold on each mark, and ring those who pass the second but not the first."""
+    figure, ax = stacked(1, 4.4)
+    _by_outcome(ax, completers.x1, completers.x2, completers.y, 16)
+    ax.axvline(first, color=INK, linestyle="--", linewidth=1, label="first rule")
+    ax.axhline(second, color=INK, linewidth=1, label="second rule")
+    (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
+    ax.fill_between([first, right], second, top, color="#E3F1FA", zorder=0, label="selected")
+    ringed = completers[(completers.x1 <= first) & (completers.x2 > second)]
+    ax.scatter(ringed.x1, ringed.x2, 220, **_RING, label="breaks the nesting")
+    ax.set(xlim=(left, right), ylim=(bottom, top))
+    ax.set(xlabel="First mark, which is biased", ylabel="Second mark, which is fair")
+    return legend_below(figure, 3)
 
 
 @styled
