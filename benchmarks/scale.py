@@ -1,17 +1,29 @@
-"""Time and memory of one fit or audit on a large simulated log."""
+"""Time and memory of one solve, fit or audit on a large simulated log."""
 
 import threading
 import time
 import warnings
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import psutil
 from scipy.special import expit
 
+import funnelbench
+import ipwmfs
 from fairfunnel import FairSelector, Funnel, Stage, audit
-from fairfunnel.paper.simulations.truth import count
 from fairfunnel.paper.synthetic import Synthetic
+from funnelbench.funnels import precision_and_gap
+
+SIZES = [
+    (name, rows, features)
+    for name in ("native", "smoothed")
+    for rows, features in [(10_000, 2), (20_000, 10), (30_000, 120), (1_000_000, 10)]
+]
 
 
 def wide_log(n: int, features: int, seed: int = 0) -> tuple[pd.DataFrame, Funnel, pd.DataFrame]:
@@ -42,29 +54,54 @@ def _draw(n: int, features: int, seed: int) -> tuple[pd.DataFrame, Funnel, pd.Da
     return log, Synthetic().funnel(0.03), everyone
 
 
-def measure(method: str, rows: int, features: int) -> dict[str, object]:
-    """Run this in a fresh process, so that the peak memory is this call's own."""
-    warnings.simplefilter("ignore")
-    log, funnel, _ = _draw(2000, features, 0)
-    selector = FairSelector(funnel, method="stable" if method == "audit" else method)
-    small = selector.fit(log).policy_  # loads the compiled kernels, and gives a policy to audit
-    log, process, done = _draw(rows, features, 0)[0], psutil.Process(), threading.Event()
+def _timed(work: Callable[[], Any]) -> tuple[Any, dict[str, Any]]:
+    """Give the result, its time and its peak memory, which is its own only in a fresh process."""
+    process, done = psutil.Process(), threading.Event()
     samples, started = [process.memory_info().rss], time.perf_counter()
     watcher = threading.Thread(target=_watch, args=(process, samples, done))
     watcher.start()
     try:
-        audit(log, funnel, small) if method == "audit" else selector.fit(log)
+        result = work()
     finally:
         done.set()
         watcher.join()
-    found = {"method": method, "rows": rows, "features": features}
-    found |= {"seconds": time.perf_counter() - started}
-    found |= {"extra_mib": (max(samples) - samples[0]) / 2**20}
-    if method == "audit":
-        return found
+    seconds = time.perf_counter() - started
+    return result, {"seconds": seconds, "extra_mib": (max(samples) - samples[0]) / 2**20}
+
+
+def toolkit(method: str, rows: int, features: int) -> dict[str, Any]:
+    """Measure the toolkit's fit by this method, or its audit."""
+    warnings.simplefilter("ignore")
+    log, funnel, _ = _draw(2000, features, 0)
+    selector = FairSelector(funnel, method="stable" if method == "audit" else method)
+    small = selector.fit(log).policy_  # loads the compiled kernels, and gives a policy to audit
+    log = _draw(rows, features, 0)[0]
+    return _timed(lambda: audit(log, funnel, small) if method == "audit" else selector.fit(log))[1]
+
+
+def solver(name: str, rows: int, features: int) -> dict[str, Any]:
+    """Measure `build_program` and a solve, and test the rules on new applicants."""
+    warnings.simplefilter("ignore")
+    small, funnel, _ = _draw(2000, features, 0)
+    problem = {"features": [list(stage.features) for stage in funnel.stages], "tolerance": 0.03}
+    problem |= {"passed": ["s1", "s2"], "group": "a", "outcome": "y"}
+    problem |= {"max_rates": [0.7, 0.35], "min_rate": 0.2}
+    solve = ipwmfs.solve_smoothed if name == "smoothed" else funnelbench.solve
+    solve(ipwmfs.build_program(small, **problem))  # loads the compiled kernels
+    log = _draw(rows, features, 0)[0]
+    rules, cost = _timed(lambda: solve(ipwmfs.build_program(log, **problem)))
     new = _draw(500_000, features, 1)[2]
-    precision, gap = count(np.array([selector.predict(new) == 1]), new, funnel)[:2]
-    return found | {"status": selector.solution_.status, "precision": precision, "gap": gap}
+    precision, gap = precision_and_gap(new, rules.predict(new) == 1)
+    found = {"precision": precision, "gap": gap, "proven": rules.proven}
+    return {"solver": name, "n": rows, "features": features} | found | cost
+
+
+def large_logs() -> pd.DataFrame:
+    rows = []
+    for size in SIZES:
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            rows.append(pool.submit(solver, *size).result())
+    return pd.DataFrame(rows)
 
 
 def _watch(process: psutil.Process, samples: list[int], done: threading.Event) -> None:

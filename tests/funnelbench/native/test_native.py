@@ -14,11 +14,14 @@ from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 from support import NOTIONS, ROOT, WEIGHTINGS, instance, passes, program_of, random_funnel, recount
 
-from benchmarks.run import nested
+from benchmarks.race import builder
 from fairfunnel import FairSelector, Funnel, NoPolicyError, Stage
 from fairfunnel.errors import UndefinedFairnessError
+from fairfunnel.logs.records import read_records
 from fairfunnel.optimum import fit_optimum
 from fairfunnel.paper.synthetic import Synthetic
+from fairfunnel.program import program_of as toolkits_program
+from fairfunnel.selector import prepare
 from funnelbench import native, solve
 from funnelbench._progress import Clock
 from funnelbench.native import annealing, sweep
@@ -40,8 +43,10 @@ def fit(log, funnel, weighting="stagewise", **options):
 
 def fit_nested(log, funnel, weighting="stagewise"):
     """As the references were computed."""
-    program = nested(FairSelector(funnel, method="paper", weighting=weighting), log)
-    policy, solution = fit_optimum(*program, "native", 1.0, 0, Clock())
+    selector = FairSelector(funnel, method="paper", weighting=weighting)
+    encoded, weights = prepare(selector, read_records(log, funnel))
+    program = replace(toolkits_program(encoded, weights, weighting), nesting=True)
+    policy, solution = fit_optimum(encoded, program, "native", 1.0, 0, Clock())
     return SimpleNamespace(policy_=policy, solution_=solution)
 
 
@@ -202,9 +207,7 @@ def test_a_log_too_large_for_the_sweep_goes_to_the_search(monkeypatch):
     solution = fit(*instance("plane-200-stagewise")).solution_
     assert (exact.status, solution.status) == ("optimal", "feasible")
     assert exact.precision - 0.019 < solution.precision <= exact.precision
-    log, funnel = instance("plane-200-stagewise")
-    _, program = nested(FairSelector(funnel, method="paper"), log)
-    solution = solve(program, check_in_fusion=False)
+    solution = solve(builder("plane-200-stagewise")(), check_in_fusion=False)
     assert not solution.proven
     assert 0.89 < solution.precision <= 0.909363
 
