@@ -38,7 +38,7 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(READY)  ## rerun the long studies but paper_tables, or only PARTS="audits fits"
+bench: $(READY)  ## rerun the long experiments, or only PARTS="audits fits"
 	$(BIN)/python -m benchmarks.run $(PARTS)
 
 refresh: $(READY)  ## store new outputs, for all notebooks or for NOTEBOOKS="a b"

@@ -180,15 +180,15 @@ def trials(number: int | None, run: Callable, case: str, logs: int) -> pd.DataFr
     return pd.DataFrame(run_all(partial(_trial, number, run, case), seeds))
 
 
-def study(numbers: Iterable[int] = range(len(ABLATIONS))) -> pd.DataFrame:
-    """Each measure's mean with and without, and the standard error of the paired difference."""
-    rows = []
+def experiment(
+    numbers: Iterable[int] = range(len(ABLATIONS)), first: int | None = None
+) -> pd.DataFrame:
+    """One row for each mechanism and log, with its measure with and without the mechanism."""
+    parts = []
     for number in numbers:
         mechanism, case, measure, logs, *_ = ABLATIONS[number]
         run = _fit if measure.endswith("of the fit") else _audit
-        kept, removed = (trials(each, run, case, logs)[measure] for each in (None, number))
-        figures = {"with": kept.mean(), "without": removed.mean(), "error": (removed - kept).sem()}
-        rows.append(
-            {"mechanism": mechanism, "funnel": case, "measure": measure, "logs": logs} | figures
-        )
-    return pd.DataFrame(rows)
+        kept, removed = (trials(each, run, case, first or logs)[measure] for each in (None, number))
+        keys = {"mechanism": mechanism, "funnel": case, "measure": measure, "trial": kept.index}
+        parts.append(pd.DataFrame(keys | {"with": kept, "without": removed}))
+    return pd.concat(parts)

@@ -1,21 +1,17 @@
-"""The studies that solve the Fusion model with SCIP."""
+"""The experiments that solve the Fusion model with SCIP."""
 
-import json
 import time
 import tracemalloc
-from hashlib import sha256
-from importlib.metadata import version
+from collections.abc import Mapping
+from functools import partial
 from itertools import count, islice
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 
 import ipwmfs
-from funnelbench import published, solving
-from funnelbench.book import fusion
-from funnelbench.book.experiments import run
+from funnelbench import METHODS, compare, published, solving
+from funnelbench.book.cases import real_funnels
 from funnelbench.datasets import Semisynthetic
 from funnelbench.funnels import problem_of
 from funnelbench.parallel import quietly, run_all
@@ -27,47 +23,15 @@ from ipwmfs.solvers import find_rules
 PLAIN_LOGS = {100: 100, 200: 40}  # for each size of log
 HARD_LOGS, HARD_SEED = 8, 32  # its logs were not used in tuning
 PLAIN_LIMIT = 120  # seconds
+TABLE2 = real_funnels(list(published.DATASETS), published.TABLE2_FUNNELS, 0)
 
 
-def paper_tables(fits: list[fusion.Fit], folder: Path, workers: int = -1) -> pd.DataFrame:
-    """Run the fits that no earlier, interrupted run has left in the `folder`."""
-    journal = folder / f"{fusion.STUDY}-{_fingerprint(fits)}"
-    journal.mkdir(parents=True, exist_ok=True)
-    paths = [journal / f"{number}.json" for number in range(len(fits))]
-    waiting = [(fit, path) for fit, path in zip(fits, paths, strict=True) if not path.exists()]
-    print(f"{len(fits) - len(waiting)} of {len(fits)} fits are in {journal}.", flush=True)
-    Parallel(workers, batch_size=1)(delayed(_fit_and_keep)(*each) for each in waiting)
-    rows = pd.DataFrame([json.loads(path.read_text()) for path in paths])
-    for path in paths:
-        path.unlink()
-    journal.rmdir()
-    return rows
-
-
-def _fingerprint(fits: list[fusion.Fit]) -> str:
-    """Digest what the results depend on, so that a run never resumes one of other code."""
-    sources = sorted(Path(ipwmfs.__file__).parents[1].glob("*/**/*.py"))
-    parts = [repr(fits), version("pyscipopt"), *(path.read_text("utf-8") for path in sources)]
-    return sha256("".join(parts).encode()).hexdigest()[:12]
-
-
-def _fit_and_keep(fit: fusion.Fit, path: Path) -> None:
-    row = fusion.row_of(fit)
-    unfinished = path.with_suffix(".part")
-    unfinished.write_text(json.dumps(row, default=np.generic.item))
-    unfinished.replace(path)
-    print(*(row[key] for key in fusion.KEYS), f"{row['seconds']:.1f} s", flush=True)
-
-
-def plain_formulation() -> pd.DataFrame:
+def plain_formulation(logs: Mapping[int, int] = PLAIN_LOGS) -> pd.DataFrame:
     """Solve Table 1's first two rows on many logs, without the valid inequalities."""
-    fits = pd.concat(
-        run(Synthetic(), fusion.WEIGHTINGS, [n], logs, solver="scip", strengthen=False)
-        for n, logs in PLAIN_LOGS.items()
-    )
-    kept = ["n", "method", "trial", "solver", "no_policy", "proven", "stopped", "precision_on_log"]
-    kept += ["precision", "gap", "violation_1", "violation_2", "violation_any"]
-    return fits[kept]
+    methods = {
+        name: partial(METHODS[name], solver="scip", strengthen=False) for name in ("IPW", "No-IPW")
+    }
+    return pd.concat(compare(Synthetic(), methods, [n], trials) for n, trials in logs.items())
 
 
 def program_of(trial: Trial, tolerance: float = 0.03) -> Program:
@@ -132,14 +96,9 @@ def building() -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def real_funnels() -> list[Semisynthetic]:
-    numbers = range(1, published.TABLE2_FUNNELS + 1)
-    return [Semisynthetic(name, number) for name in published.DATASETS for number in numbers]
-
-
 def on_real_data() -> pd.DataFrame:
     """Give SCIP's best policy and its bound, under each formulation."""
-    return pd.DataFrame(run_all(scip_on, real_funnels()))
+    return pd.DataFrame(run_all(scip_on, TABLE2))
 
 
 def scip_on(funnel: Semisynthetic, names: tuple[str, ...] = ("plain", "strengthened")) -> dict:
@@ -148,9 +107,7 @@ def scip_on(funnel: Semisynthetic, names: tuple[str, ...] = ("plain", "strengthe
     row: dict = {"funnel": funnel.name}
     for name in names:
         started = time.process_time()
-        answer = find_rules(
-            program, "scip", fusion.BACKSTOP, solving.NODE_LIMIT, strengthen=name != "plain"
-        )
+        answer = find_rules(program, "scip", None, solving.NODE_LIMIT, strengthen=name != "plain")
         row[name] = program.precision_of(answer.rules) if answer.rules else np.nan
         row[f"{name}_bound"], row[f"{name}_stopped"] = answer.bound, answer.stopped
         row[f"{name}_seconds"] = time.process_time() - started

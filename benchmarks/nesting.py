@@ -7,7 +7,7 @@ import pandas as pd
 
 import ipwmfs
 from funnelbench._progress import Clock
-from funnelbench.book.baselines import FUNNELS
+from funnelbench.book.cases import TWO_MARKS
 from funnelbench.funnels import problem_of
 from funnelbench.native.sweep import sweep
 from funnelbench.trials import Trial
@@ -17,8 +17,8 @@ SIZE, LOGS = 3000, 10
 
 
 def programs(funnel: str, tolerance: float, number: int) -> dict[str, Program]:
-    log, _ = Trial(FUNNELS[funnel], SIZE, number).sample()
-    problem = problem_of(FUNNELS[funnel], tolerance) | ipwmfs.REVISED
+    log, _ = Trial(TWO_MARKS[funnel], SIZE, number).sample()
+    problem = problem_of(TWO_MARKS[funnel], tolerance) | ipwmfs.REVISED
     return {
         name: ipwmfs.build_program(log, **problem | {"nesting": nesting})
         for name, nesting in {"nested": True, "revised": False}.items()
@@ -37,9 +37,9 @@ def solve_both(funnel: str, tolerance: float, number: int) -> dict[str, float]:
 
 
 def cost() -> pd.DataFrame:
-    solve_both(next(iter(FUNNELS)), 1.0, 0)  # loads the compiled kernels
+    solve_both(next(iter(TWO_MARKS)), 1.0, 0)  # loads the compiled kernels
     rows = []
-    for funnel, tolerance in product(FUNNELS, (1.0, 0.03)):
+    for funnel, tolerance in product(TWO_MARKS, (1.0, 0.03)):
         logs = pd.DataFrame([solve_both(funnel, tolerance, number) for number in range(LOGS)])
         worst = (logs.revised_seconds / logs.nested_seconds).max()
         case = {"funnel": funnel, "tolerance": tolerance, "n": SIZE, "logs": LOGS}

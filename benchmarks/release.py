@@ -93,7 +93,7 @@ def _report(groups: int | None) -> dict[str, float]:
 
 
 def _million_rows(method: str) -> dict[str, float]:
-    found = scale.measure(method, 1_000_000, 10)
+    found = scale.toolkit(method, 1_000_000, 10)
     return {"seconds": found["seconds"], "MiB": found["extra_mib"]}
 
 

@@ -19,6 +19,14 @@ from fairfunnel.paper.simulations.truth import best_policy, truth
 from funnelbench.parallel import run_all
 
 SUBJECTS = ("a fixed policy", "the existing policy")
+AUDITED_LOGS, FITTED_LOGS = 150, 20
+AUDIT_SEED, FIT_SEED = 20, 21  # their logs were not used in development
+METHODS: dict[str, dict[str, Any]] = {
+    "free weights": {"scorecard": False},
+    "scorecard": {},
+    "scorecard with directions": {},
+    "scorecard with confidence": {"confidence": 0.9},
+}
 _AUDITED = 1000  # the first audited log's seed. The truth has 0, and fits those between.
 _SAMPLE = Funnel.load(FUNNEL_FILE)
 _MERITS = dict.fromkeys(["years", "degree", "referred", "test", "rating"], "higher")
@@ -31,22 +39,16 @@ DIRECTIONS = {
 }
 
 
-def audits(
-    name: str,
-    logs: int,
-    biases: tuple[float, ...] = (1.0,),
-    seed: int = 0,
-    first: int | None = None,
-) -> pd.DataFrame:
+def audits(name: str, logs: int, seed: int = 0, first: int | None = None) -> pd.DataFrame:
     """One row for each log, subject, hidden bias and figure, with the truth beside it."""
     seeds = range(_AUDITED + seed * logs, _AUDITED + (seed + 1) * logs)
-    rows = pd.concat(run_all(partial(_audit_one, name, biases), seeds[:first]))
+    biases = (1, 3) if name == "hidden" else (1,)
+    tables = run_all(partial(_audit_one, name, biases), seeds[:first])
+    rows = pd.concat(dict(enumerate(tables)), names=["trial", "row"]).reset_index()
     true = dict(zip(SUBJECTS, (truth(name, best_policy(name)), truth(name, None)), strict=True))
-    rows["truth"] = [
-        true[subject][row] for subject, row in zip(rows.subject, rows.index, strict=True)
-    ]
-    rows["covers"] = rows.truth.between(rows.low, rows.high)
-    return rows.assign(funnel=name).reset_index(drop=True)
+    rows["truth"] = [true[subject][row] for subject, row in rows[["subject", "row"]].to_numpy()]
+    keys = ["funnel", "trial", "subject", "bias", "figure"]
+    return rows.assign(funnel=name)[[*keys, "estimate", "low", "high", "truth"]]
 
 
 @silenced()
@@ -63,49 +65,52 @@ def _audit_one(name: str, biases: tuple[float, ...], seed: int) -> pd.DataFrame:
     )
 
 
-def audit_scores(rows: pd.DataFrame) -> pd.DataFrame:
-    """How often the intervals cover, their median width, and the root mean square error.
-
-    The standard error of that last comes from the delta method.
-    """
-    rows = rows.assign(width=rows.high - rows.low, square=(rows.estimate - rows.truth) ** 2)
-    scores = rows.groupby(["funnel", "subject", "bias", "figure"], sort=False).agg(
-        truth=("truth", "first"),
-        first_log=("estimate", "first"),  # which the tests recompute
-        covered=("covers", "mean"),
-        width=("width", "median"),
-        error=("square", lambda squares: squares.mean() ** 0.5),
-        error_se=("square", lambda squares: squares.sem() / 2 / squares.mean() ** 0.5),
-    )
-    return scores.reset_index()
-
-
 def fits(
     name: str,
+    method: str,
     logs: int,
     seed: int = 0,
-    directions: bool = False,
     tolerance: float | None = None,
-    **options: Any,
+    first: int | None = None,
 ) -> pd.DataFrame:
-    """One row for each log: how a fit does on new applicants. A refusal has blanks."""
+    """One row for each log, in the columns of `compare`: how a fit does on new applicants."""
     funnel = _SAMPLE if name == "sample" else SIMULATIONS[name].funnel
-    better = DIRECTIONS[name] if directions else None
+    better = DIRECTIONS[name] if "directions" in method else None
     funnel = replace(funnel, better=better, tolerance=tolerance or funnel.tolerance)
     seeds, rows = range(1 + seed * logs, 1 + (seed + 1) * logs), []
-    for policy in run_all(partial(_fit_one, name, funnel, options), seeds):
-        if policy is None:
-            rows.append({"refused": True})
-            continue
-        precision, gap, *rates = _sample_truth(policy) if name == "sample" else truth(name, policy)
-        limits = zip(funnel.stages, rates, strict=True)
-        hold = all(stage.min_rate <= rate <= stage.max_rate for stage, rate in limits)
-        figures = {"precision": precision, "gap": gap, "violates": 1.0 - hold}
-        rows.append(
-            figures | {"all_hold": 1.0 * hold * (gap <= funnel.tolerance), "refused": False}
-        )
-    columns = ["precision", "gap", "violates", "all_hold", "refused"]
-    return pd.DataFrame(rows, columns=columns).assign(tolerance=funnel.tolerance)
+    policies = run_all(partial(_fit_one, name, funnel, METHODS[method]), seeds[:first])
+    for trial, policy in enumerate(policies):
+        row = {"funnel": name, "method": method, "tolerance": funnel.tolerance, "trial": trial}
+        row["no_policy"] = policy is None
+        if policy:
+            true = _sample_truth(policy) if name == "sample" else truth(name, policy)
+            precision, gap, *rates = true
+            limits = zip(funnel.stages, rates, strict=True)
+            hold = all(stage.min_rate <= rate <= stage.max_rate for stage, rate in limits)
+            row |= {"precision": precision, "gap": gap, "violation_any": 1.0 - hold}
+            row["all_limits_hold"] = float(hold and gap <= funnel.tolerance)
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def all_audits() -> pd.DataFrame:
+    return pd.concat(audits(name, AUDITED_LOGS, AUDIT_SEED) for name in SIMULATIONS)
+
+
+def all_fits() -> pd.DataFrame:
+    """Each kind of rules on the same logs, and then with a `confidence`."""
+    *kinds, confident = METHODS
+    parts = [fits(name, kind, FITTED_LOGS, FIT_SEED) for name in DIRECTIONS for kind in kinds]
+    return pd.concat([*parts, fits("lending", confident, 100, FIT_SEED)])
+
+
+def directions() -> pd.DataFrame:
+    """The frontier of `hiring`, without and with its directions."""
+    return pd.concat(
+        fits("hiring", method, FITTED_LOGS, FIT_SEED, tolerance)
+        for method in ("scorecard", "scorecard with directions")
+        for tolerance in (0.03, 0.05, 0.07, 0.1, 1.0)
+    )
 
 
 @silenced()
@@ -133,9 +138,3 @@ def _sample_truth(policy: Policy) -> list[float]:
     good = people.first_review == "meets"
     shares = pd.Series(running[-1], people.index)[good].groupby(people.gender).mean()
     return [good[running[-1]].mean(), np.ptp(shares), *np.mean(running, axis=1)]
-
-
-def fit_scores(rows: pd.DataFrame) -> dict[str, float]:
-    """Means over the fits that returned a policy, with standard errors."""
-    errors = {f"{name}_se": rows[name].sem() for name in ("precision", "gap")}
-    return rows.mean().to_dict() | errors | {"refused": rows.refused.sum(), "trials": len(rows)}

@@ -6,15 +6,13 @@ from collections.abc import Callable
 from functools import partial
 from itertools import count, islice, product
 
-import numpy as np
 import pandas as pd
 from fairlearn.reductions import ExponentiatedGradient, TruePositiveRateParity
 from sklearn.linear_model import LogisticRegression
 
 import ipwmfs
-from funnelbench import METHODS, Semisynthetic, solve
-from funnelbench.book.baselines import FUNNELS
-from funnelbench.book.experiments import compare_quietly
+from funnelbench import METHODS, compare, solve
+from funnelbench.book.cases import MANY_MARKS, TWO_MARKS, real_funnels
 from funnelbench.funnels import SimulatedFunnel, problem_of
 from funnelbench.marks import ManyMarks
 from funnelbench.parallel import quietly, run_all
@@ -26,15 +24,8 @@ SEED = 2027  # its logs were not used in development
 TOLERANCE, RIVALS_TOLERANCES = 0.05, [0, 0.025, 0.05, 0.1, 0.2, 1]
 LOGS = {200: 48, 800: 48, 3000: 48, 20_000: 12}  # for each size
 CASES: dict[str, list[SimulatedFunnel]] = {
-    **{
-        name: [Semisynthetic(name, number, SEED) for number in range(1, 7)]
-        for name in ("Adult", "COMPAS", "German")
-    },
-    **{name: [funnel] for name, funnel in FUNNELS.items()},
-    "12 marks": [ManyMarks()],
-    "3 tied marks": [ManyMarks((1, 2), bias=0.3, shape="tied")],
-    "16 skewed marks": [ManyMarks((8, 8), bias=0.2, shape="skewed")],
-    "Three stages": [ManyMarks((2, 2, 2), bias=0.5)],
+    **{name: real_funnels([name], 6, SEED) for name in ("Adult", "COMPAS", "German")},
+    **{name: [funnel] for name, funnel in (TWO_MARKS | MANY_MARKS).items()},
 }
 SIZES = {"German": [200, 800], "COMPAS": [200, 3000]}  # the others have room for 20,000
 NEW = 100_000  # so many that their own sampling error seldom breaks a rate
@@ -47,35 +38,21 @@ def program_of(trial: Trial, tolerance: float = TOLERANCE) -> Program:
 
 def accuracy() -> pd.DataFrame:
     cases = ((name, n) for name in CASES for n in SIZES.get(name, [200, 3000, 20_000]))
-    return pd.DataFrame([on_new_applicants(name, n, LOGS[n]) for name, n in cases])
+    return pd.concat(on_new_applicants(name, n, LOGS[n]) for name, n in cases)
 
 
-def on_new_applicants(name: str, n: int, logs: int) -> dict:
-    """Give the default's means, and its lead over the turned logistic score at the same gap."""
-
-    def fits(methods: dict, tolerances: list[float]) -> pd.DataFrame:
-        each = partial(
-            compare_quietly, methods=methods, sizes=[n], tolerances=tolerances, test_size=NEW
-        )
-        return pd.concat(
-            each(one, trials=logs // len(CASES[name]), seed=SEED) for one in CASES[name]
-        )
-
-    without_margin = partial(METHODS["smoothed"], confidence=0.5)
-    ours = fits({"default": METHODS["smoothed"], "without margin": without_margin}, [TOLERANCE])
-    rival = fits({"turned": METHODS["logistic, turned"]}, RIVALS_TOLERANCES)
-    frontier = rival.groupby("tolerance")[["gap", "precision"]].mean().sort_values("gap")
-    means = ours.groupby("method")[["precision", "gap", "violation_any"]].mean()
-    lead = means.precision - np.interp(means.gap, frontier.gap, frontier.precision.cummax())
-    default = ours[ours.method == "default"]
-    return {"funnel": name, "n": n, "logs": logs, **means.loc["default"]} | {
-        "lead": lead["default"],
-        "lead_without_margin": lead["without margin"],
-        "violation_without_margin": means.violation_any["without margin"],
-        # A proven refusal comes from a log with no qualified completer in one group.
-        "no_policy": int((default.no_policy & ~default.proven).sum()),
-        "first_log": default.precision.iloc[0],
+def on_new_applicants(name: str, n: int, logs: int) -> pd.DataFrame:
+    """Fit the default with and without its margin, and its rival at several tolerances."""
+    ours = {
+        "smoothed": METHODS["smoothed"],
+        "without margin": partial(METHODS["smoothed"], confidence=0.5),
     }
+    rival = {"logistic, turned": METHODS["logistic, turned"]}
+    design = {"sizes": [n], "trials": logs // len(CASES[name]), "test_size": NEW, "seed": SEED}
+    return pd.concat(
+        compare(CASES[name], methods, tolerances=tolerances, **design)
+        for methods, tolerances in [(ours, [TOLERANCE]), (rival, RIVALS_TOLERANCES)]
+    )
 
 
 def _fairlearn(program: Program) -> None:
@@ -124,7 +101,7 @@ def speed() -> pd.DataFrame:
 def hard_logs() -> list[Trial]:
     """Give the first two logs of each kind whose optimum is below 1, and so needs a proof."""
     trials = []
-    for funnel, n in product(list(FUNNELS.values())[:2], (400, 800)):
+    for funnel, n in product(list(TWO_MARKS.values())[:2], (400, 800)):
         drawn = (Trial(funnel, n, number, SEED) for number in count())
         trials += islice((each for each in drawn if optimum(each) < 1), 2)
     return trials
