@@ -56,7 +56,7 @@ SMALLER = {
             "n": 120,
             "tolerance_from": "published",
         },
-        "of 3 fits proven optimal",
+        "of 2 fits proven optimal",
     ),
     "repairs": (
         {"sizes": [150], "largest_size": 400, "logs": 2, "caps": [0.3], "cap_size": 300}
@@ -273,13 +273,11 @@ def test_the_ledger_reads_a_folder_of_reruns_under_any_names(tmp_path):
         ledger.collect(tmp_path / "nowhere")
 
 
-def test_the_ledger_reads_a_run_that_has_no_keys(tmp_path):
-    claim = ["Mine", "1", "1", "reproduced"], ["number", "", "0", "2", "A mean."]
-    entry = {"anchor": "", "section": "Table 1", "explanations": {"Mine": "Luck."}, "withheld": []}
-    entry |= {"claims": [claim[0]], "details": [claim[1]]}
-    cells = [{"outputs": [{"metadata": {ledger.KEY: entry}}]}]
+def test_the_ledger_refuses_a_run_of_an_earlier_release(tmp_path):
+    cells = [{"outputs": [{"metadata": {ledger.KEY: {"claims": [], "details": []}}}]}]
     (tmp_path / "older.ipynb").write_text(json.dumps({"cells": cells}))
-    assert ledger.collect(tmp_path).claims.explanation.tolist() == ["Luck."]
+    with pytest.raises(ValueError, match=r"older\.ipynb .* Run it again"):
+        ledger.collect(tmp_path)
 
 
 @pytest.mark.parametrize("page", ["README.md", "book/index.md"])
@@ -364,3 +362,16 @@ def test_the_pictures_of_the_prose_pages_are_the_notebooks():
 def test_a_misspelt_or_misread_parameter_is_refused(parameters, words, tmp_path):
     with pytest.raises(papermill.PapermillExecutionError, match=words):
         execute("selection_bias", tmp_path, **parameters)
+
+
+def test_asking_for_the_native_solver_gives_no_stored_fit_of_scips(tmp_path):
+    parameters = {"sizes": [400], "fusion_sizes": [], "larger_sizes": [], "verdict_logs": 1}
+    printed = shown(execute("ipw_vs_no_ipw", tmp_path, solver="native", **parameters))
+    assert "the native solver" in printed and "Fusion and SCIP" not in printed
+
+
+@pytest.mark.parametrize("name", ["ipw_vs_no_ipw", "pareto_frontier", "real_data", "baselines"])
+def test_the_experiment_is_in_view(name):
+    cells = read(ROOT / "notebooks" / f"{name}.ipynb").cells
+    code = [each for each in cells if each.cell_type == "code" and not each.metadata.get("tags")]
+    assert "compare(" in code[0].source

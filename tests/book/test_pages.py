@@ -17,7 +17,7 @@ from support import ROOT
 
 from funnelbench.book import ledger
 from funnelbench.book.checkout import chapters
-from funnelbench.book.figures import explorer
+from scripts.model_page import explorer
 from scripts.notebooks import render, stage
 
 pytestmark = pytest.mark.xdist_group("pages")  # so that the book is rendered once
@@ -41,7 +41,8 @@ CUT_OFF = """async () => {
     document.querySelectorAll("article details").forEach(fold => fold.open = true);
     await window.MathJax?.startup?.promise;
     await document.fonts.ready;
-    const edge = document.querySelector("article").getBoundingClientRect().right + 1;
+    const article = document.querySelector("article") ?? document.body;
+    const edge = article.getBoundingClientRect().right + 1;
     const scrolls = node => getComputedStyle(node).overflowX != "visible"
         && node.clientWidth > 1 && node.scrollWidth > node.clientWidth + 1;
     const sticksOut = node => node.matches("mjx-math, table, img, pre")
@@ -112,6 +113,7 @@ def faults(browser, path):
     )
     page.goto(path.as_uri())
     problems, links = page.evaluate(INSPECT)
+    problems += [f"cut off: {each}" for each in page.evaluate(CUT_OFF)]
     page.close()
     for link in (urlsplit(link) for link in links if link.startswith("file:")):
         target = Path(url2pathname(link.path))
@@ -122,7 +124,7 @@ def faults(browser, path):
     return sorted(found.union(problems))
 
 
-def test_every_page_renders(browser, site):
+def test_every_page_renders_on_a_phone_with_nothing_cut_off(browser, site):
     contents = yaml.safe_load((ROOT / "_toc.yml").read_text())
     names = [
         contents["root"],
@@ -130,15 +132,6 @@ def test_every_page_renders(browser, site):
     ]
     found = {name: faults(browser, site / f"{name}.html") for name in names}
     assert {name: problems for name, problems in found.items() if problems} == {}
-
-
-@at_both_widths
-def test_nothing_is_cut_off_on_any_page_even_when_unfolded(page, address):
-    found = {}
-    for name in ["book/index", *(chapter.as_posix() for chapter in chapters())]:
-        page.goto(f"{address}/{name}.html")
-        found[name] = page.evaluate(CUT_OFF)
-    assert {name: cut for name, cut in found.items() if cut} == {}
 
 
 @at_both_widths
@@ -151,10 +144,11 @@ def test_the_ledgers_verdicts_are_visible_without_scrolling_sideways(page, addre
 
 
 @pytest.mark.parametrize("page", [DESK], ids=["desk"], indirect=True)
-def test_the_text_of_every_copy_button_can_be_pasted(page, address):
+def test_nothing_is_cut_off_on_a_desk_and_every_copied_text_can_be_pasted(page, address):
     copied = {}
     for name in ["book/index", *(chapter.as_posix() for chapter in chapters())]:
         page.goto(f"{address}/{name}.html")
+        assert page.evaluate(CUT_OFF) == [], name
         page.wait_for_function("window.ClipboardJS !== undefined")
         copied[name] = page.evaluate(COPY_ALL)
     blocks = [block for blocks in copied.values() for block in blocks]
