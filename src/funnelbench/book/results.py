@@ -61,7 +61,7 @@ def stored_trials(name: str) -> pd.DataFrame:
     """Read an experiment's trials from beside `results_file`, or else the book's own."""
     path = _stored_file(name)
     path = path if path.exists() else _own().parent / "trials" / path.name
-    return pd.read_csv(path, float_precision="round_trip")
+    return pd.read_csv(path)
 
 
 def _reusable(name: str, test_size: int | None) -> pd.DataFrame:
