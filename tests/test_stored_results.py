@@ -66,7 +66,7 @@ def assert_same(again, kept, columns):
 
 
 def test_everything_that_is_stored_is_recomputed_here():
-    tested = {name.removeprefix("test_") for name in globals()}
+    tested = {name.removeprefix("test_") for name in globals() if name.startswith("test_")}
     files = {path.stem for path in (ROOT / "benchmarks" / "trials").iterdir()}
     parts = set(json.loads((ROOT / "benchmarks" / "results.json").read_text()))
     assert files - tested == set(COMPARED)
