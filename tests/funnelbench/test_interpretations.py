@@ -9,7 +9,14 @@ from support import paper, program_of
 from fairfunnel.paper.synthetic import Synthetic
 from funnelbench import METHODS, compare, solve
 from funnelbench.book import resampling, studies
-from funnelbench.book.interpretations import INTERPRETATIONS, OURS, explain, native_methods, under
+from funnelbench.book.interpretations import (
+    INTERPRETATIONS,
+    OURS,
+    WithFittedPropensities,
+    explain,
+    native_methods,
+    under,
+)
 from funnelbench.book.results import stored_trials
 from funnelbench.book.verdicts import Result
 from funnelbench.native import ties
@@ -93,3 +100,13 @@ def test_an_explanation_names_the_fewest_departures_or_says_that_none_fits():
         "If empty places are filled from all applicants, the range is 0.484 to 0.536."
     )
     assert explain(results, 0.2) == "None of 3 interpretations fits. The nearest gives 0.500."
+
+
+def test_fitting_the_propensities_once_for_a_log_changes_no_figure():
+    methods = native_methods(["IPW", "IPW, stagewise", "No-IPW"])
+    once, each_time = (
+        compare(funnel, methods, [100, 400], 3, tolerances=[1, 0.05], workers=1)
+        for funnel in (WithFittedPropensities(), Synthetic())
+    )
+    figures = ["precision", "gap", "rate", "precision_on_log"]
+    np.testing.assert_allclose(once[figures], each_time[figures], rtol=1e-12)

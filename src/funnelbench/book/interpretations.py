@@ -8,9 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ipwmfs import build_program
+
+from ..funnels import Sample, problem_of
 from ..methods import METHODS, Method
 from ..native.ties import TIE_BREAKS
 from ..protocol import POOLS
+from ..synthetic import Synthetic
 from .verdicts import Result
 
 # The book's own answer comes first.
@@ -49,6 +53,20 @@ class Interpretation(NamedTuple):
 
 INTERPRETATIONS = [Interpretation(*answers) for answers in product(*CHOICES.values())]
 OURS = INTERPRETATIONS[0]
+
+
+class WithFittedPropensities(Synthetic):
+    """The paper's funnel, whose logs bring fitted propensities, so that no method refits them."""
+
+    @property
+    def propensities(self) -> list[str]:
+        return ["p1", "p2"]
+
+    def sample(self, n: int, seed: int, new: int = 0) -> Sample:
+        sample = super().sample(n, seed, new)
+        program = build_program(sample.log, **problem_of(Synthetic()))
+        sample.log[self.propensities] = np.transpose(np.asarray(program.propensities))
+        return sample
 
 
 def native_methods(names: Sequence[str], ties: Sequence[str] = (OURS.ties,)) -> dict[str, Method]:
