@@ -1,6 +1,5 @@
 """Experiments on the synthetic funnel that are more than a table of trials."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -30,13 +29,10 @@ def sampling_floor(n: int) -> float:
 def existing_policy(funnel: Synthetic, runs: int, seed: int) -> dict[str, Result]:
     """Give the existing policy's figures, and their ranges in simulations of the paper's size."""
     seeds = [seed_from("logged", run, seed) for run in range(runs)]
-    figures = pd.DataFrame(run_all(partial(_simulate_once, funnel), seeds), columns=list(LOGGED))
+    rows = run_all(lambda k: logged_figures(funnel.sample(LOGGED_APPLICANTS, k).everyone), seeds)
+    figures = pd.DataFrame(rows, columns=list(LOGGED))
     exact = existing_figures(funnel)
     return {name: Result.normal(exact[name], 0.0, each.std()) for name, each in figures.items()}
-
-
-def _simulate_once(funnel: Synthetic, seed: int) -> tuple[float, float]:
-    return logged_figures(funnel.sample(LOGGED_APPLICANTS, seed).everyone)
 
 
 def natively(stored: pd.DataFrame, ties: str = TIGHTEST, workers: int = -1) -> pd.DataFrame:

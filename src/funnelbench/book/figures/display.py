@@ -139,11 +139,6 @@ def _cell(value: object, digits: int) -> str:
     return f"{value:,}" if isinstance(value, int) else str(value)
 
 
-def spread(values: pd.Series, digits: int = 2) -> str:
-    """The mean ± the standard deviation."""
-    return plus_minus(values.mean(), values.std(), digits)
-
-
 def plus_minus(mean: float, deviation: float, digits: int = 2) -> str:
     if pd.isna(mean):
         return "–"
