@@ -39,6 +39,7 @@ def original(wheel: zipfile.ZipFile, name: str) -> io.BytesIO:
 
 
 def adult(wheel: zipfile.ZipFile) -> pd.DataFrame:
+    """Keep the rows and columns that the code of Donini and others (2018) keeps, in its order."""
     parts = [
         pd.read_csv(
             original(wheel, name),
@@ -51,7 +52,7 @@ def adult(wheel: zipfile.ZipFile) -> pd.DataFrame:
     ]
     table = pd.concat(parts).dropna()
     table = table.assign(a=table.sex == "Male", y=table.income.str.startswith(">50K"))
-    return table.drop(columns=["fnlwgt", "sex", "income"])
+    return table.drop(columns=["country", "sex", "income"])
 
 
 def german(wheel: zipfile.ZipFile) -> pd.DataFrame:

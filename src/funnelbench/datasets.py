@@ -18,6 +18,7 @@ from ._messages import check_choice
 from .funnels import Sample, censor, logged_figures, seed_from
 
 _MOST_LEVELS = 100
+_ADULT_TRAINING_ROWS = 32_561  # as in the paper's Table 3
 # The favoured group (a = 1) and the good outcome (y = 1).
 DATASETS = {
     "Adult": ("men", "income over 50,000 dollars"),
@@ -159,15 +160,22 @@ class Semisynthetic:
         return float(published.table2().logged[self._source, (self.number - 1) % 3 + 1, "gap"])
 
     def sample(self, n: int, seed: int) -> Sample:
-        """Draw a log of n rows. All the other rows are the new applicants."""
+        """Draw a log of n rows. All the other rows are the new applicants.
+
+        Adult has the paper's split: logs come from its first 32,561 rows, and the last 12,661 are
+        the new applicants.
+        """
         applicants, (_, second), _ = _simulate(self)
-        if n >= len(applicants):
+        is_split = self._source == "Adult"
+        available = _ADULT_TRAINING_ROWS if is_split else len(applicants) - 1
+        if n > available:
             raise ValueError(
-                f"{self.dataset_name} has {len(applicants):,} rows, too few for a log of {n:,}."
+                f"{self.dataset_name} has {available:,} rows to spare, too few for a log of {n:,}."
             )
-        order = np.random.default_rng(seed).permutation(len(applicants))
+        order = np.random.default_rng(seed).permutation(available if is_split else len(applicants))
+        tested = np.arange(available, len(applicants)) if is_split else order[n:]
         everyone, rest = (
-            applicants.iloc[rows].reset_index(drop=True) for rows in np.split(order, [n])
+            applicants.iloc[rows].reset_index(drop=True) for rows in (order[:n], tested)
         )
         return Sample(censor(everyone, second), everyone, rest)
 

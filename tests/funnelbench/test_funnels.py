@@ -89,3 +89,14 @@ def test_a_category_is_revealed_whole_with_a_column_for_each_level(kind):
 def test_two_data_sets_of_one_name_stay_apart():
     one, other = (Semisynthetic(own().assign(u=own().u * k), 1, name="Mine") for k in (1, 2))
     assert not one.sample(50, 0).new.u.equals(other.sample(50, 0).new.u)
+
+
+def test_adult_has_the_papers_split_and_no_log_holds_a_new_applicant():
+    funnel, rows = Semisynthetic("Adult", 1), load("Adult")
+    _, everyone, new = funnel.sample(32_561, 0)
+    assert (len(new), sum(map(len, funnel.features))) == (12_661, 12)
+    assert sorted(everyone.fnlwgt) == sorted(rows.fnlwgt[:32_561])
+    assert new.fnlwgt.tolist() == rows.fnlwgt[32_561:].tolist()
+    assert new.equals(funnel.sample(200, 1).new)
+    with pytest.raises(ValueError, match="32,561 rows"):
+        funnel.sample(32_562, 0)
