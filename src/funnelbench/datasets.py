@@ -1,5 +1,6 @@
 """Adult, German and COMPAS, and the funnel that the paper simulates on such a data set."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from hashlib import sha256
@@ -87,17 +88,35 @@ class Semisynthetic:
         seed: Another seed gives other splits and other decisions.
         name: What to call the data set. The funnel's name is this and the number, and fixes its
             logs. The default for a DataFrame is a digest of its values.
+        swapped: Which of ``"a"`` and ``"y"`` have their 0 and 1 exchanged.
+        classes: Whether the existing policy scores by a predicted class, and not a probability.
+        factor: What it multiplies that prediction by. The paper's is 10.
     """
 
     dataset: str | pd.DataFrame
     number: int
     seed: int
+    swapped: tuple[str, ...]
+    classes: bool
+    factor: float
     _name: str | None = field(default=None, init=False)
     _columns: list[list[str]] | None = field(default=None, init=False)  # of each feature
 
     def __init__(
-        self, dataset: str | pd.DataFrame, number: int, seed: int = 0, name: str | None = None
+        self,
+        dataset: str | pd.DataFrame,
+        number: int,
+        seed: int = 0,
+        name: str | None = None,
+        *,
+        swapped: Iterable[str] = (),
+        classes: bool = False,
+        factor: float = 10,
     ) -> None:
+        swapped = tuple(sorted(set(swapped)))
+        for column in swapped:
+            check_choice("swapped column", column, ("a", "y"))
+        vars(self).update(swapped=swapped, classes=classes, factor=factor)
         table, columns = (
             _read_own(dataset) if isinstance(dataset, pd.DataFrame) else (dataset, None)
         )
@@ -111,7 +130,8 @@ class Semisynthetic:
 
     @property
     def _key(self) -> tuple[object, ...]:
-        return self.name, self._source, self.seed, *getattr(self.dataset, "columns", ())
+        policy = self.swapped, self.classes, self.factor
+        return self.name, self._source, self.seed, policy, *getattr(self.dataset, "columns", ())
 
     @property
     def dataset_name(self) -> str:
@@ -190,6 +210,7 @@ class _Simulation(NamedTuple):
 def _simulate(funnel: Semisynthetic) -> _Simulation:
     source = funnel.dataset
     applicants = source if isinstance(source, pd.DataFrame) else load(source)
+    applicants = applicants.assign(**{name: 1 - applicants[name] for name in funnel.swapped})
     rng, n = np.random.default_rng(seed_from(funnel.name, funnel.seed)), len(applicants)
     columns = funnel._columns or [[name] for name in applicants.columns.drop(["a", "y"])]
     halves = np.split(rng.permutation(len(columns)), [len(columns) // 2])
@@ -200,11 +221,13 @@ def _simulate(funnel: Semisynthetic) -> _Simulation:
         x = scale(applicants[given])
         return logistic().fit(x, applicants[of]).predict_proba(x)[:, 1]
 
+    def merit(given: list[str]) -> np.ndarray:
+        predicted = chance("y", given)
+        return funnel.factor * (predicted > 0.5 if funnel.classes else predicted)
+
     marked_down = rng.random(n) < np.where(chance("a", first) > 0.5, 0.1, 0.2)
-    score_1 = 10 * chance("y", first) - 2 * marked_down + rng.normal(size=n)
-    score_2 = (
-        10 * chance("y", features) + np.where(applicants.a == 1, 1.5, -1.5) + rng.normal(size=n)
-    )
+    score_1 = merit(first) - 2 * marked_down + rng.normal(size=n)
+    score_2 = merit(features) + np.where(applicants.a == 1, 1.5, -1.5) + rng.normal(size=n)
     p1, p2 = expit(score_1), expit(0.8 * score_2 + 0.2 * score_1)
     s1 = rng.random(n) < p1
     s2 = s1 & (rng.random(n) < p2)

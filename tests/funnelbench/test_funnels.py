@@ -100,3 +100,19 @@ def test_adult_has_the_papers_split_and_no_log_holds_a_new_applicant():
     assert new.equals(funnel.sample(200, 1).new)
     with pytest.raises(ValueError, match="32,561 rows"):
         funnel.sample(32_562, 0)
+
+
+def test_another_interpretation_keeps_the_split_and_changes_the_existing_policy():
+    printed = Semisynthetic("COMPAS", 1)
+    changes = [{"swapped": "y"}, {"swapped": "a"}, {"classes": True}, {"factor": 2}]
+    others = [replace(printed, **change) for change in changes]
+    assert all(other.features == printed.features for other in others)
+    assert len({funnel.logged for funnel in [printed, *others]}) == 5
+    assert (others[0].sample(50, 0).new.y == 1 - printed.sample(50, 0).new.y).all()
+    with pytest.raises(ValueError, match="swapped column"):
+        replace(printed, swapped=["priors"])
+
+
+def test_with_a_factor_of_0_the_existing_policy_ignores_merit():
+    new = Semisynthetic("COMPAS", 1, factor=0).sample(1, 0).new
+    assert new.y[new.s1 == 1].mean() == pytest.approx(new.y.mean(), abs=0.025)
