@@ -30,6 +30,7 @@ _LOOKS = {
     "IPW": (BLUE, "o"),
     "No-IPW": (ORANGE, "s"),
     "IPW, stagewise": (SKY, "v"),
+    "IPW, without nesting": (INK, "<"),
     "revised, with nesting": (PURPLE, "D"),
     "revised": (GREEN, "^"),
     "smoothed": (RED, "d"),

@@ -67,6 +67,7 @@ METHODS: dict[str, Callable[..., Any]] = {
     "IPW": partial(solve_program, weighting="paper", **_AS_PRINTED),
     "No-IPW": partial(solve_program, weighting="none", **_AS_PRINTED),
     "IPW, stagewise": partial(solve_program, weighting="stagewise", **_AS_PRINTED),
+    "IPW, without nesting": partial(solve_program, weighting="paper", nesting=False),
     "revised, with nesting": partial(solve_program, weighting="stagewise", nesting=True),
     "revised": partial(solve_program, **ipwmfs.REVISED),
     "smoothed": _smoothed,

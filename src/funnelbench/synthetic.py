@@ -22,13 +22,14 @@ class Synthetic:
     """The paper's funnel, with the marks ``x1`` and ``x2``.
 
     The columns ``p1`` and ``p2`` are the true propensities, which methods are told of only if they
-    are ``known``. The last two fields are the paper's figures, which other interpretations change.
+    are ``known``. The last three fields are the paper's figures, which some chapters change.
     """
 
     known: bool = False
     name: str = "Synthetic"
     mark_downs: tuple[float, float] = (0.1, 0.2)  # in the favoured group, and in the other
     mix: tuple[float, float] = MIX
+    noise: float = 0.25  # the standard deviation in the second mark
 
     @property
     def features(self) -> list[list[str]]:
@@ -46,7 +47,7 @@ class Synthetic:
         n = len(talent)
         marked_down = rng.random(n) < np.where(favoured, *self.mark_downs)
         x1 = talent - 0.5 * marked_down + rng.normal(0, 0.5, n)
-        x2 = talent + np.where(favoured, 0.5, -0.5) + rng.normal(0, 0.25, n)
+        x2 = talent + np.where(favoured, 0.5, -0.5) + rng.normal(0, self.noise, n)
         return x1, x2
 
     def mean_weight(self) -> float:
@@ -57,7 +58,7 @@ class Synthetic:
         """
         (m1, m2), total = self.mix, 0.0
         for c1, c2 in [(0, 0), (1, 0), (m1, m2), (1 + m1, m2)]:  # exp(−c₁X¹ − c₂X²)
-            variance = (2 * (c1 + c2)) ** 2 + (0.5 * c1) ** 2 + (0.25 * c2) ** 2
+            variance = (2 * (c1 + c2)) ** 2 + (0.5 * c1) ** 2 + (self.noise * c2) ** 2
             for chance, shift in zip(self.mark_downs, (0.5, -0.5), strict=True):
                 marked_down = 1 - chance + chance * np.exp(0.5 * c1)
                 total += marked_down * np.exp(variance / 2 - c2 * shift) / 2

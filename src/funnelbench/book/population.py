@@ -25,7 +25,7 @@ def existing_figures(funnel: Synthetic) -> dict[str, float]:
     density, qualified = np.exp(-(talent**2) / 8), talent > 1
     nodes, weights = hermegauss(16)  # for a standard normal noise
     weights = weights / weights.sum()
-    t, noise_1, noise_2 = np.meshgrid(talent, 0.5 * nodes, 0.25 * nodes, indexing="ij")
+    t, noise_1, noise_2 = np.meshgrid(talent, 0.5 * nodes, funnel.noise * nodes, indexing="ij")
     selected = np.zeros((2, len(talent)))  # group, talent: the density of those selected
     for group, (chance, shift) in enumerate(zip(funnel.mark_downs, (0.5, -0.5), strict=True)):
         for mark_down, share in (0, 1 - chance), (0.5, chance):
