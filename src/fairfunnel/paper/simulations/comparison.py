@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from funnelbench.book.threshold_optimizer import threshold_optimizer
+from funnelbench.threshold_optimizer import threshold_optimizer
 from ipwmfs import NoSolutionError
 
 from ...errors import NoPolicyError, UndefinedFairnessError, silenced
