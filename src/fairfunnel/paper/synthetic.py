@@ -7,6 +7,9 @@ from funnelbench.funnels import MAX_RATES, MIN_RATE
 
 from ..funnel import Funnel, Stage
 
+# Adult's highest values, which a small log would show as codes for "unknown".
+_TOP_CODES = {"weekly_hours": "99", "capital_gain": "99999"}
+
 
 def paper_funnel(
     first: Sequence[str], second: Sequence[str], tolerance: float, known: bool = False
@@ -16,7 +19,8 @@ def paper_funnel(
         Stage(first, "s1", MAX_RATES[0], propensity="p1" if known else None),
         Stage(second, "s2", MAX_RATES[1], MIN_RATE, propensity="p2" if known else None),
     ]
-    return Funnel(stages, group="a", outcome="y", tolerance=tolerance)
+    real = {name: {top: top} for name, top in _TOP_CODES.items() if name in (*first, *second)}
+    return Funnel(stages, group="a", outcome="y", tolerance=tolerance, recode=real or None)
 
 
 class Synthetic(synthetic.Synthetic):
