@@ -84,7 +84,7 @@ def test_the_quoted_point_is_fixed_in_advance_and_is_not_the_best_of_the_study()
 
 def test_the_share_of_studies_that_fall_low_is_binomial():
     values = pd.Series([0.0, 1.0, 1.0, 1.0, np.nan])
-    assert resampling.share_of_experiments_below(values, 2, 0.5) == pytest.approx(7 / 16, abs=0.02)
+    assert (resampling.experiment_means(values, 2) <= 0.5).mean() == pytest.approx(7 / 16, abs=0.02)
 
 
 def test_a_reduction_turns_the_range_around():

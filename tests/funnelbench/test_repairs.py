@@ -7,7 +7,7 @@ import pytest
 import ipwmfs
 from funnelbench import compare
 from funnelbench.book.interpretations import native_methods
-from funnelbench.book.studies import sampling_floor
+from funnelbench.book.population import sampling_floor
 from funnelbench.datasets import Semisynthetic
 from funnelbench.funnels import group_rates
 from funnelbench.synthetic import Synthetic

@@ -1,7 +1,10 @@
 import math
 
+import numpy as np
+import pandas as pd
 import pytest
 
+from funnelbench import METHODS, Synthetic, compare
 from funnelbench.book import verdicts
 from funnelbench.book.verdicts import Result, comparison, number
 
@@ -41,18 +44,52 @@ def test_a_comparison(published, ours, verdict):
     assert comparison("claim", published, Result(ours, 0.01)).verdict == verdict
 
 
+def test_a_number_that_only_another_interpretation_gives_is_inconclusive():
+    ours, near, far = (Result(mean, 0.002, mean - 0.03, mean + 0.03) for mean in (0.96, 0.9, 0.8))
+    found = [
+        number("claim", published, ours, others=others).verdict
+        for published, others in [(0.904, [far, near]), (0.904, [far]), (0.95, [far])]
+    ]
+    assert found == ["inconclusive", "not reproduced", "reproduced"]
+
+
+def growing(precision, rate, gap):
+    """Each figure is a pair: its mean on small logs and on large ones. The target is 0.9."""
+    rng, columns = np.random.default_rng(0), {"n": np.repeat([100, 10_000], 100)}
+    for name, means in {"rate_excess": rate, "gap_excess": gap}.items():
+        columns[name] = rng.exponential(np.repeat(means, 100))
+    return pd.DataFrame(columns).assign(
+        unadjusted_precision=rng.normal(np.repeat(precision, 100), 0.01)
+    )
+
+
 @pytest.mark.parametrize(
-    ("precision", "error", "verdict"),
+    ("precision", "rate", "gap", "verdict"),
     [
-        (0.993, 0.001, "reproduced"),
-        (0.993, 0.004, "inconclusive"),
-        (0.979, 0.001, "inconclusive"),  # a slow approach and a small bias look alike
-        (0.003, 0.001, "not reproduced"),
-        (0.2, 0.1, "inconclusive"),
+        ((0.8, 0.897), (0.02, 0.001), (0.1, 0.01), "reproduced"),
+        ((0.95, 0.903), (0.02, 0.001), (0, 0), "reproduced"),  # from above
+        ((0.8, 0.88), (0.02, 0.001), (0, 0), "inconclusive"),  # slow, or a small bias
+        ((0.92, 0.92), (0.02, 0.001), (0, 0), "inconclusive"),  # above the target is not on it
+        ((0.8, 0.9), (0.001, 0.001), (0, 0), "inconclusive"),  # small, but not shrinking
+        ((0.8, 0.9), (0.04, 0.01), (0, 0), "inconclusive"),  # shrinking, but not to sampling error
+        ((0.2, 0.7), (0.02, 0.001), (0, 0), "inconclusive"),  # far off, but on its way
+        ((0.9, 0.9), (0.11, 0.11), (0, 0), "not reproduced"),
+        ((0.9, 0.9), (0.02, 0.001), (0.2, 0.2), "not reproduced"),
+        ((0.99, 0.99), (0.02, 0.001), (0, 0), "not reproduced"),
+        ((0.5, 0.1), (0.02, 0.001), (0, 0), "not reproduced"),
     ],
 )
-def test_consistency(precision, error, verdict):
-    assert verdicts.consistency("claim", Result(precision, error), 0.997, 0.31).verdict == verdict
+def test_consistency(precision, rate, gap, verdict):
+    assert verdicts.consistency("claim", growing(precision, rate, gap), 0.9).verdict == verdict
+
+
+@pytest.mark.parametrize("method", ["No-IPW", "logistic"])
+def test_a_method_that_ignores_the_bias_or_the_limit_is_not_consistent(method):
+    design = {"sizes": [300, 3000], "trials": 20, "tolerances": [0.03], "workers": 1}
+    fits = compare(Synthetic(), {method: METHODS[method]}, **design)
+    # Even if its target were exactly what it reaches.
+    reached = fits.unadjusted_precision[fits.n == 3000].mean()
+    assert verdicts.consistency("claim", fits, reached).verdict == "not reproduced"
 
 
 @pytest.mark.parametrize("slope", [-0.002, 0.09, 0.16])  # as other seeds give

@@ -26,7 +26,7 @@ from fairfunnel.paper.simulations.funnels import SIMULATIONS
 from fairfunnel.paper.synthetic import Synthetic, paper_funnel
 from fairfunnel.stable import objective
 from funnelbench import Semisynthetic
-from funnelbench.book.studies import sampling_floor
+from funnelbench.book.population import sampling_floor
 from funnelbench.trials import Trial
 from ipwmfs.weights import logistic
 

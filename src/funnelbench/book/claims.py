@@ -7,6 +7,7 @@ _PAPERS_CLAIMS = {
     "consistency_tight_cap": "Consistency, as printed, where a tight first cap binds",
     "consistency_printed": "Consistency, as printed, under the paper's caps",
     "consistency_printed_limit": "Consistency, as printed, with a fairness limit too",
+    "consistency_printed_biased": "Consistency, as printed, on biased screening",
     # The existing policy
     "existing_precision": "The existing policy's precision",
     "existing_gap": "The existing policy's gap",
@@ -26,6 +27,7 @@ _PAPERS_CLAIMS = {
     "abstract_reduction": "The abstract's 38% reduction in the gap",
     # Table 2
     "real_more_precise": "On every data set, both models are more precise than the existing policy",
+    "real_fairer": "On every data set, the fair model has a smaller gap than the existing policy",
     "limit_narrows": "On average, the limit narrows the gap",
     "limit_is_cheap": "On average, the limit takes more from the gap than from precision",
     "real_existing": "The existing policies' precision and gap",
@@ -48,9 +50,10 @@ WORKING = {
     "abstract_reduction": "the-abstract-s-two-percentages",
     "frontier_lead": "the-frontier",
     "real_more_precise": "against-the-existing-policy",
+    "real_fairer": "against-the-existing-policy",
     "limit_narrows": "the-verdicts",
     "limit_is_cheap": "the-verdicts",
-    "real_existing": "the-paper-s-table-2",
+    "real_existing": "the-existing-policies",
     "margin": "checking-the-proposition-and-the-theorem",
     "theorem_repaired": "checking-the-proposition-and-the-theorem",
     **{key: "consistency" for key in CLAIMS if key.startswith(("consistency_p", "consistency_r"))},

@@ -10,13 +10,23 @@ from scipy.special import expit
 import ipwmfs
 
 from ..funnels import MAX_RATES, MIN_RATE, SimulatedFunnel, problem_of, seed_from
-from ..synthetic import BiasedScreening, Synthetic
+from ..synthetic import QUALIFIED, BiasedScreening, Synthetic
 
 
 @lru_cache(maxsize=2)
 def draw(funnel: Synthetic | BiasedScreening, size: int, seed: int) -> pd.DataFrame:
     """Draw applicants with nothing hidden, who stand for the population."""
     return funnel.sample(0, seed_from("population", seed), new=size).new
+
+
+def counting_error(share: float, count: float) -> float:
+    """Give the mean size of the error in a share that is counted among so many people."""
+    return float(np.sqrt(2 / np.pi * share * (1 - share) / count))
+
+
+def sampling_floor(n: int) -> float:
+    """The mean gap left by a rule that closes the gap among n applicants with known outcomes."""
+    return 2**0.5 * counting_error(MIN_RATE / QUALIFIED, n * QUALIFIED / 2)
 
 
 def existing_figures(funnel: Synthetic) -> dict[str, float]:

@@ -11,6 +11,7 @@ from .interpretations import INTERPRETATIONS, OURS, Interpretation, under
 from .verdicts import COVERAGE, Result
 
 _EXPERIMENTS = 10_000
+_TAILS = [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2]
 
 # The keys of Table 1's results, as in `claims.TITLES`.
 COMPARISONS = ["ipw_more_precise", "ipw_violates_less", "violations_fall", "precision_rises"]
@@ -45,9 +46,8 @@ def results(
     experiments = summary(*(_means(under(interpretation, rows, name), trials) for name in methods))
     # From one experiment's error to that of all logs.
     shrink = (trials / rows.trial.nunique()) ** 0.5
-    tails = [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2]
     return {
-        name: Result(values.mean(), values.std() * shrink, *values.quantile(tails))
+        name: Result(values.mean(), values.std() * shrink, *values.quantile(_TAILS))
         for name, values in pd.DataFrame(experiments).items()
     }
 
@@ -112,10 +112,15 @@ def published_table1() -> dict[str, float]:
     return {name: float(value[0]) for name, value in table1(*methods).items()}
 
 
-def share_of_experiments_below(values: pd.Series, trials: int, level: float) -> float:
-    """How often an experiment of `trials` of these values has a mean of at most `level`."""
-    drawn = np.random.default_rng(0).choice(values.dropna(), (_EXPERIMENTS, trials))
-    return float((drawn.mean(axis=1) <= level).mean())
+def experiment_means(values: pd.Series, trials: int) -> np.ndarray:
+    """Give the means of many experiments, each of which draws `trials` of these values."""
+    return np.random.default_rng(0).choice(values.dropna(), (_EXPERIMENTS, trials)).mean(axis=1)
+
+
+def mean_of(values: pd.Series, trials: int) -> Result:
+    """Give the values' mean, with its range over experiments of that many trials."""
+    low, high = np.quantile(experiment_means(values, trials), _TAILS)
+    return Result(values.mean(), values.sem(), low, high)
 
 
 def nearest_to_quoted_gap(tolerances: Iterable[float]) -> float:

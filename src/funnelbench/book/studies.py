@@ -8,22 +8,16 @@ import pandas as pd
 import ipwmfs
 from ipwmfs.build import UndefinedGapError
 
-from ..funnels import MIN_RATE, logged_figures, seed_from
+from ..funnels import logged_figures, seed_from
 from ..native.ties import SELECTS_MOST, TIGHTEST, optimum
 from ..parallel import run_all
 from ..published import LOGGED, LOGGED_APPLICANTS
 from ..summaries import FIGURES
-from ..synthetic import QUALIFIED, Synthetic
+from ..synthetic import Synthetic
 from ..trials import compare
 from .interpretations import native_methods
 from .population import existing_figures
 from .verdicts import Result
-
-
-def sampling_floor(n: int) -> float:
-    """The mean gap left by a rule that closes the gap among n applicants with known outcomes."""
-    tpr, per_group = MIN_RATE / QUALIFIED, n * QUALIFIED / 2
-    return float(np.sqrt(2 / np.pi) * np.sqrt(tpr * (1 - tpr) * 2 / per_group))
 
 
 def existing_policy(funnel: Synthetic, runs: int, seed: int) -> dict[str, Result]:

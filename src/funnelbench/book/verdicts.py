@@ -1,19 +1,23 @@
-"""The rules by which a claim of the paper is judged, all under the book's one interpretation."""
+"""The rules by which a claim of the paper is judged."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtri
 
+from ..funnels import MIN_RATE
 from .claims import CLAIMS, OWN_CLAIMS
+from .population import counting_error, sampling_floor
 
 VERDICTS = REPRODUCED, NOT_REPRODUCED, INCONCLUSIVE = "reproduced", "not reproduced", "inconclusive"
 QUALITATIVE, NUMBER, OWN = "qualitative", "number", "own"
 # The ledger judges ten numbers, and a 95% range would often reject one of them by chance.
 COVERAGE = 0.99
 SIGNIFICANT = 3.0  # standard errors
-NEAR_OPTIMUM = 0.01  # of precision
+NEAR_TARGET = 0.01  # of precision
+LASTING = 0.05  # an error that sampling cannot explain in the largest logs
 VERDICT_LOGS = 200  # with fewer logs at each size, a verdict would depend on the seed
 
 
@@ -62,16 +66,24 @@ def _claim(key: str, *figures: str, **details: str) -> Claim:
 
 
 def number(
-    key: str, published: float, ours: Result, *, effect: bool = False, digits: int = 3
+    key: str,
+    published: float,
+    ours: Result,
+    *,
+    others: Iterable[Result] = (),
+    effect: bool = False,
+    digits: int = 3,
 ) -> Claim:
     """Could an experiment of the paper's size have produced this figure?
 
+    A figure that only one of the `others` holds turns on how the paper is interpreted.
     An `effect` is a change from 0. A range that also holds 0 cannot confirm one.
     """
     if not np.isfinite(ours).all():
         verdict = INCONCLUSIVE
     elif not ours.holds(published, digits):
-        verdict = NOT_REPRODUCED
+        fits = any(other.holds(published, digits) for other in others)
+        verdict = INCONCLUSIVE if fits else NOT_REPRODUCED
     else:
         verdict = INCONCLUSIVE if effect and ours.low <= 0 <= ours.high else REPRODUCED
     theirs, mean, low, high = (_shown(x, digits) for x in (published, ours.mean, *ours[2:]))
@@ -93,15 +105,26 @@ def comparison(key: str, published: float | None, ours: Result) -> Claim:
     return _claim(key, theirs, _shown(ours.mean, sign="+"), verdict, error=_shown(ours.error))
 
 
-def consistency(key: str, precision: Result, optimum: float, lottery: float) -> Claim:
-    """Do the largest logs come near their `optimum` or above it, or stay below a lottery?"""
-    if precision.mean - SIGNIFICANT * precision.error > optimum - NEAR_OPTIMUM:
+def consistency(key: str, fits: pd.DataFrame, target: float) -> Claim:
+    """As one method's logs grow, do its violations vanish and its precision reach the `target`?"""
+    n, excesses = fits.n.max(), ["rate_excess", "gap_excess"]
+    errors = fits[excesses].assign(precision=fits.unadjusted_precision - target)
+    early, late = errors[fits.n <= n / 10], errors[fits.n == n]
+    before, after, margin = early.mean().abs(), late.mean().abs(), SIGNIFICANT * late.sem()
+    shrinks = before - after > SIGNIFICANT * np.hypot(early.sem(), late.sem())
+    allowed = [2 * counting_error(MIN_RATE, n), 2 * sampling_floor(n), NEAR_TARGET]
+    if (shrinks | (after == 0))[excesses].all() and (after + margin < allowed).all():
         verdict = REPRODUCED
-    elif precision.mean + SIGNIFICANT * precision.error < lottery:
+    elif (after - margin > np.maximum(LASTING, before / 2)).any():
         verdict = NOT_REPRODUCED
     else:
         verdict = INCONCLUSIVE
-    return _claim(key, "–", _shown(precision.mean), verdict, error=_shown(precision.error))
+    mean, error = target + late.precision.mean(), late.precision.sem()
+    return _claim(key, "–", _shown(mean), verdict, error=_shown(error)).measuring(
+        f"The rules' precision from logs of {n:,}, where their target is {target:.3f}.",
+        f"They miss a rate by {after.rate_excess:.3f} and the tolerance by {after.gap_excess:.3f},",
+        f"against {before.rate_excess:.3f} and {before.gap_excess:.3f} on small logs.",
+    )
 
 
 def noisy_trend(key: str, published: float, ours: Result) -> Claim:

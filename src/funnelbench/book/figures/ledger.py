@@ -36,6 +36,7 @@ def record(
         html, claims, explanations = f'<p class="note">{text(plain)}</p>', [], {}
     else:
         rows = pd.DataFrame(claims)
+        rows["explanation"] = rows.key.map(explanations or {})
         tables = [_table(part, basis) for _, part in rows.groupby("kind", sort=False)]
         html, plain = ("\n".join(forms) for forms in zip(*tables, strict=True))
     metadata = entry(anchor, section, claims, explanations or {}, unless)
@@ -47,12 +48,8 @@ def show_ledger(claims: pd.DataFrame, kind: str) -> None:
     rows = claims[claims.kind == kind]
     if rows.empty:
         return say(f"These runs judge no claim of the kind: {kind}.")
-    rows = rows.assign(
-        link=rows.chapter + ".ipynb#" + rows.key.map(WORKING).fillna(rows.anchor),
-        explanation=rows.explanation.where(rows.verdict != REPRODUCED, ""),
-    )
-    basis = "Each claim links to its working."
-    show(*_table(rows, basis))
+    links = rows.chapter + ".ipynb#" + rows.key.map(WORKING).fillna(rows.anchor)
+    show(*_table(rows.assign(link=links), "Each claim links to its working."))
 
 
 def _table(rows: pd.DataFrame, basis: str) -> tuple[str, str]:
@@ -66,7 +63,8 @@ def _table(rows: pd.DataFrame, basis: str) -> tuple[str, str]:
             "Ours": [_ours(Claim(*fields)) for fields in rows[list(Claim._fields)].to_numpy()],
         }
     )
-    remarks = (rows.measure + " " + rows.get("explanation", "")).str.strip()
+    explanations = rows.explanation.astype(object).where(rows.verdict != REPRODUCED).fillna("")
+    remarks = (rows.measure + " " + explanations).str.strip()
     cells, caption = plain.map(text), numbered("Table", f"{_MEANING[kind]} {basis}".strip())
     cells["Verdict"] = [f'<b class="{v.replace(" ", "-")}">{v}</b>' for v in cells["Verdict"]]
     if in_ledger:
