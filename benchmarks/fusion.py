@@ -2,9 +2,10 @@
 
 import time
 import tracemalloc
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import count, islice
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,18 +13,20 @@ import pandas as pd
 import ipwmfs
 from funnelbench import METHODS, compare, published, solving
 from funnelbench.book.cases import real_funnels
+from funnelbench.book.table2 import calibrated
 from funnelbench.datasets import Semisynthetic
 from funnelbench.funnels import problem_of
 from funnelbench.parallel import quietly, run_all
 from funnelbench.synthetic import Synthetic
 from funnelbench.trials import Trial
 from ipwmfs.program import Program
-from ipwmfs.solvers import find_rules
+from ipwmfs.rules import Answer, recount
 
 PLAIN_LOGS = {100: 100, 200: 40}  # for each size of log
 HARD_LOGS, HARD_SEED = 8, 32  # its logs were not used in tuning
 PLAIN_LIMIT = 120  # seconds
 TABLE2 = real_funnels(list(published.DATASETS), published.TABLE2_FUNNELS, 0)
+STOPPED_LOGS, DRAWS = 5, 20_000  # for each funnel, and for each start
 
 
 def plain_formulation(logs: Mapping[int, int] = PLAIN_LOGS) -> pd.DataFrame:
@@ -96,19 +99,34 @@ def building() -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def on_real_data() -> pd.DataFrame:
-    """Give SCIP's best policy and its bound, under each formulation."""
-    return pd.DataFrame(run_all(scip_on, TABLE2))
+def random_start(log: pd.DataFrame, problem: dict[str, Any], seed: int) -> ipwmfs.Rules:
+    """Draw one rule for both stages, which is then nested, until it keeps the limits."""
+    program = ipwmfs.build_program(log, **problem, weighting="paper")
+    rng, (first, both) = np.random.default_rng(seed), program.widths
+    for _ in range(DRAWS):
+        weights = rng.normal(size=first)
+        offset = -rng.choice(np.unique(program.features(0) @ weights)).round(2) - 0.005
+        rules = [np.append(np.pad(weights, (0, width - first)), offset) for width in (first, both)]
+        if program.allows(program.decisions(rules)) and program.precision_of(rules):
+            return recount(program, Answer(rules, proven=False))
+    raise ipwmfs.NoSolutionError(f"None of {DRAWS:,} random rules keeps the limits.")
 
 
-def scip_on(funnel: Semisynthetic, names: tuple[str, ...] = ("plain", "strengthened")) -> dict:
-    """Solve the fair model's first trial on one of Table 2's funnels."""
-    program = program_of(Trial(funnel, published.TABLE2_SIZE, 0), funnel.logged_gap())
-    row: dict = {"funnel": funnel.name}
-    for name in names:
-        started = time.process_time()
-        answer = find_rules(program, "scip", None, solving.NODE_LIMIT, strengthen=name != "plain")
-        row[name] = program.precision_of(answer.rules) if answer.rules else np.nan
-        row[f"{name}_bound"], row[f"{name}_stopped"] = answer.bound, answer.stopped
-        row[f"{name}_seconds"] = time.process_time() - started
-    return row
+def stopped_scip(log: pd.DataFrame, problem: dict[str, Any], seed: int) -> ipwmfs.Rules:
+    """Solve the plain formulation from the random start, for 5,000 nodes."""
+    program = ipwmfs.build_program(log, **problem, weighting="paper")
+    start, limit = random_start(log, problem, seed), solving.NODE_LIMIT
+    return ipwmfs.solve(program, "scip", None, parameters=limit, strengthen=False, start=start)
+
+
+def stopped_on_real_data(
+    funnels: Sequence[Semisynthetic] = TABLE2, trials: int | Sequence[int] = STOPPED_LOGS
+) -> pd.DataFrame:
+    """Fit Table 2's fair model to the first logs of each calibrated funnel, in three ways."""
+    return compare(
+        [calibrated(funnel) for funnel in funnels],
+        {"the start": random_start, "SCIP, stopped": stopped_scip, "annealing": METHODS["IPW"]},
+        [published.TABLE2_SIZE],
+        trials,
+        tolerances=lambda funnel: [funnel.logged_gap()],
+    )

@@ -18,6 +18,8 @@ import pandas as pd
 
 from fairfunnel.paper.simulations.optimism import optimism
 from funnelbench.book.results import FORMAT
+from funnelbench.book.table2 import existing_policies
+from funnelbench.datasets import DATASETS
 from funnelbench.storage import as_csv
 
 from . import ablations, fusion, nesting, race, release, scale, simulations, smoothed
@@ -33,6 +35,10 @@ TRIALS: dict[str, Callable[[], dict[str, pd.DataFrame]]] = {
         | renewed("pareto_frontier", ["scip"], **_BY_SCIP)
     ),
     "fusion": lambda: {"plain-formulation": fusion.plain_formulation()},
+    "existing_policies": lambda: {"existing-policies": existing_policies(list(DATASETS), 60, 0)},
+    "calibrated": partial(renewed, "real_data", ["calibrated"]),
+    "scip_on_real_data": lambda: {"stopped-scip": fusion.stopped_on_real_data()},
+    "nesting_map": partial(renewed, "repairs", ["nesting-map"]),
     "growing_logs": partial(renewed, "repairs", ["growing-logs"]),
     "repairs_on_real_data": partial(renewed, "repairs", ["real-data"]),
     "smoothed": lambda: {"smoothed": smoothed.accuracy()},
@@ -50,7 +56,6 @@ TIMES: dict[str, Callable[[], pd.DataFrame]] = {
     "scale": scale.large_logs,
     "formulations": fusion.formulations,
     "building": fusion.building,
-    "scip_on_real_data": fusion.on_real_data,
     "nesting_cost": nesting.cost,
     "smoothed_speed": smoothed.speed,
     "revised_proofs": smoothed.proofs,

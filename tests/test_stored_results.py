@@ -14,7 +14,8 @@ from support import ROOT
 from benchmarks import ablations, fusion, nesting, race, run, scale, simulations, smoothed
 from fairfunnel.paper.simulations.comparison import TOOLKIT_METHODS
 from fairfunnel.paper.simulations.optimism import optimism
-from funnelbench import METHODS, compare, native
+from funnelbench import METHODS, BiasedScreening, Synthetic, compare, native, published
+from funnelbench.book import table2
 from funnelbench.book.cases import MANY_MARKS, TWO_MARKS, real_funnels
 from funnelbench.book.results import stored_trials, timings
 from funnelbench.book.studies import natively
@@ -35,6 +36,9 @@ KNOWN |= {
     "confidence 0.9": partial(TOOLKIT_METHODS["Stable"], confidence=0.9),
 }
 TEST_SIZES = {"plain-formulation": 10_000, "smoothed": smoothed.NEW}  # which joined several calls
+NOISES = 0.25, 0.5, 1, 1.5
+NOISY = [Synthetic(name=f"Synthetic({noise:g})", noise=noise) for noise in NOISES]
+NOISY += map(BiasedScreening, NOISES)
 BY_SCIP = {"solver": "scip"}
 # For each file that `compare` made: which of its logs to fit again, and the methods' keywords.
 COMPARED = {
@@ -42,6 +46,8 @@ COMPARED = {
     "pareto_frontier-scip": ("tolerance == 0.03", BY_SCIP),
     "plain-formulation": ("n == 100", BY_SCIP | {"strengthen": False}),
     "repairs-growing-logs": ("n == 800", {}),
+    "repairs-nesting-map": ("tolerance == 0.03", {}),
+    "real_data-calibrated": ("funnel in ['Adult 1', 'COMPAS 1']", {}),
     "repairs-real-data": ("funnel in ['Adult 1', 'COMPAS 1']", {}),
     "baselines-synthetic": ("n == 800", {}),
     "baselines-real-data": ("n == 200 and funnel in ['Adult 1', 'COMPAS 1']", {}),
@@ -67,6 +73,7 @@ def assert_same(again, kept, columns):
 
 def test_everything_that_is_stored_is_recomputed_here():
     tested = {name.removeprefix("test_") for name in globals() if name.startswith("test_")}
+    tested |= {name.replace("_", "-") for name in tested}
     files = {path.stem for path in (ROOT / "benchmarks" / "trials").iterdir()}
     parts = set(json.loads((ROOT / "benchmarks" / "results.json").read_text()))
     assert files - tested == set(COMPARED)
@@ -82,7 +89,9 @@ def test_the_first_trial_of_a_comparison(name, monkeypatch):
     first = stored_trials(name).query(f"trial == 0 and {query}")
     assert len(first)
     for (funnel, n, eta, seed), kept in first.groupby(["funnel", "n", "tolerance", "seed"]):
-        funnels = [*TWO_MARKS.values(), *MANY_MARKS.values(), *real_funnels(DATASETS, 1, seed)]
+        funnels = [*TWO_MARKS.values(), *MANY_MARKS.values(), *NOISY]
+        real = real_funnels(DATASETS, 1, seed)
+        funnels += map(table2.calibrated, real) if name.endswith("calibrated") else real
         again = compare(
             next(each for each in funnels if each.name == funnel),
             {method: partial(KNOWN[method], **keywords) for method in kept.method},
@@ -134,12 +143,24 @@ def test_building():
             assert model.getTask().getnumcon() == row.constraints
 
 
-def test_scip_on_real_data():
-    kept = timings("scip_on_real_data")[0]
-    assert kept.funnel.tolist() == [funnel.name for funnel in fusion.TABLE2]
-    quickest = kept.strengthened_seconds.idxmin()
-    again = fusion.scip_on(fusion.TABLE2[quickest], ("strengthened",))
-    assert_same([again], kept.loc[[quickest]], ["strengthened", "strengthened_bound"])
+def test_stopped_scip():
+    kept = stored_trials("stopped-scip")
+    quickest = kept.loc[kept.seconds[(kept.method == "SCIP, stopped") & ~kept.no_policy].idxmin()]
+    funnels = [each for each in fusion.TABLE2 if each.name == quickest.funnel]
+    again = fusion.stopped_on_real_data(funnels, [quickest.trial])
+    assert_same(
+        again, kept.query("funnel == @quickest.funnel and trial == @quickest.trial"), FIGURES
+    )
+    on_log = kept.pivot(index=["funnel", "trial"], columns="method", values="precision_on_log")
+    assert not (on_log["SCIP, stopped"] < on_log["the start"] - 1e-9).any()
+
+
+def test_existing_policies():
+    kept = stored_trials("existing-policies")
+    assert_same(table2.existing_policies(DATASETS, 1, 0), kept[kept.number == 1], list(kept))
+    ours = kept[kept.interpretation == table2.CALIBRATED].groupby("dataset")[["precision", "gap"]]
+    theirs = published.table2().logged.groupby(["dataset", "metric"]).mean().unstack()
+    assert (ours.mean() - theirs).abs().max(axis=None) < 0.025
 
 
 def test_nesting_cost():

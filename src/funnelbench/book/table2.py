@@ -1,24 +1,49 @@
-"""The existing policies of our funnels, beside those of the paper's Table 2."""
+"""Table 2's existing policies under each interpretation, and funnels that match the published."""
 
-import numpy as np
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
 import pandas as pd
 
-from .. import published
-from .verdicts import Result
+from ..datasets import Semisynthetic
+from ..parallel import run_all
+from .cases import real_funnels
+
+PRINTED, CALIBRATED = "the paper's text", "calibrated by us"
+# Of the whole factors up to 10, these bring the mean precision and gap nearest the published.
+_CALIBRATION: dict[str, dict[str, Any]] = {
+    "Adult": {"factor": 0},
+    "German": {"factor": 3},
+    "COMPAS": {"factor": 2, "swapped": "y"},
+}
 
 
-def furthest_existing_figure(ours: pd.DataFrame) -> tuple[str, float, Result]:
-    """Of the existing policies' mean figures, the one most standard errors from the published.
+def calibrated(funnel: Semisynthetic) -> Semisynthetic:
+    """Give the funnel with this split whose existing policy is like the published ones."""
+    return replace(funnel, classes=True, **_CALIBRATION[funnel.dataset_name])
 
-    The paper's funnels are other random splits than ours, so both means have an error.
-    """
-    mine, theirs = (
-        table.logged.groupby(["dataset", "metric"]).agg(["mean", "sem"]).fillna(0)
-        for table in (ours, published.table2())
-    )
-    theirs = theirs.reindex(mine.index)
-    deviation = np.hypot(mine["sem"], theirs["sem"])
-    key = ((mine["mean"] - theirs["mean"]).abs() / deviation).idxmax()
-    name = f"{'precision' if key[1] == 'precision' else 'gap'} on {key[0]}"
-    result = Result.normal(mine["mean"][key], mine["sem"][key], deviation[key])
-    return name, theirs["mean"][key], result._replace(low=max(0.0, result.low))
+
+def interpretations(funnel: Semisynthetic) -> dict[str, Semisynthetic]:
+    """Give the funnel under each combination of answers, named by how it departs from the text."""
+    words = {"y": "reoffending as the label", "a": "the other group favoured", "f": "f as a class"}
+    labels = ("", "y") if funnel.dataset_name == "COMPAS" else ("",)
+    return {
+        ", ".join(words[each] for each in y + a + f) or PRINTED: replace(
+            funnel, swapped=y + a, classes=bool(f)
+        )
+        for y, a, f in product(labels, ("", "a"), ("", "f"))
+    }
+
+
+def existing_policies(datasets: Sequence[str], splits: int, seed: int) -> pd.DataFrame:
+    """Give a row for each split of the features and each interpretation, the calibrated one too."""
+    return pd.concat(run_all(_of_one_split, real_funnels(datasets, splits, seed)))
+
+
+def _of_one_split(funnel: Semisynthetic) -> pd.DataFrame:
+    funnels = interpretations(funnel) | {CALIBRATED: calibrated(funnel)}
+    rows = [(name, *each.logged, each.logged_rate) for name, each in funnels.items()]
+    table = pd.DataFrame(rows, columns=["interpretation", "precision", "gap", "rate"])
+    return table.assign(dataset=funnel.dataset_name, number=funnel.number, seed=funnel.seed)
