@@ -1,5 +1,6 @@
 """Pictures of what the printed program gets wrong."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -57,6 +58,24 @@ def forbidden_rule(completers: pd.DataFrame, first: float, second: float) -> Fig
     ax.set(xlim=(left, right), ylim=(bottom, top))
     ax.set(xlabel="First mark, which is biased", ylabel="Second mark, which is fair")
     return legend_below(figure, 3)
+
+
+@styled
+def loss_map(losses: pd.Series, marked: Collection[tuple[Any, ...]]) -> Figure:
+    """Shade a loss for each funnel, noise and tolerance, and frame the `marked` cells."""
+    funnels = losses.index.unique(0)
+    figure, axes = stacked(len(funnels), 0.4 + 2.3 * len(funnels), squeeze=False)
+    for ax, funnel in zip(axes[:, 0], funnels, strict=True):
+        grid = losses[funnel].unstack()
+        ax.imshow(grid, cmap="Oranges", vmin=0, vmax=1.4, aspect="auto", origin="lower")
+        for (row, column), loss in np.ndenumerate(grid):
+            is_marked = (funnel, grid.index[row], grid.columns[column]) in marked
+            frame = {"fill": False, "edgecolor": INK} if is_marked else None
+            ax.text(column, row, f"{loss:z.2f}", ha="center", va="center", bbox=frame)
+        ax.set_xticks(range(grid.shape[1]), [f"{eta:g}" for eta in grid.columns])
+        ax.set_yticks(range(grid.shape[0]), [f"{noise:g}" for noise in grid.index])
+        ax.set(title=funnel, xlabel="Tolerance, η", ylabel="Noise of the second mark")
+    return figure
 
 
 @styled
