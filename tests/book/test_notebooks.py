@@ -6,6 +6,7 @@ import shutil
 from importlib import import_module
 
 import nbformat
+import pandas as pd
 import papermill
 import pytest
 from support import ROOT
@@ -15,6 +16,7 @@ from fairfunnel.paper.hiring import FUNNEL_FILE, simulate_hiring
 from funnelbench.book import ledger, verdicts
 from funnelbench.book.checkout import chapters
 from funnelbench.book.claims import CLAIMS
+from funnelbench.book.results import stored_trials
 from scripts.notebooks import NOTEBOOKS, execute
 
 FEW = {"trials": 1, "test_size": 2000, "seed": 1}
@@ -54,6 +56,8 @@ SMALLER = {
             "processes": 1,
             "trials": 1,
             "n": 120,
+            "splits": 2,
+            "seed": 1,
             "tolerance_from": "published",
         },
         "of 2 fits proven optimal",
@@ -61,7 +65,8 @@ SMALLER = {
     "repairs": (
         {"sizes": [150], "largest_size": 400, "logs": 2, "caps": [0.3], "cap_size": 300}
         | {"cap_logs": 2, "tied_logs": 1, "population": 1000, "test_size": 2000, "seed": 1}
-        | {"datasets": ["COMPAS"], "processes": 1, "real_trials": 2},
+        | {"datasets": ["COMPAS"], "processes": 1, "real_trials": 2}
+        | {"map_noises": [0.25, 1], "map_tolerances": [0.03, 1], "map_size": 200, "map_logs": 2},
         "2 logs of 300",
     ),
     "real_logs": ({"n": 500, "marks_per_stage": [1, 3], "trials": 2, "seed": 1}, "2 logs of 500"),
@@ -257,6 +262,12 @@ def test_the_ledger_judges_every_claim_once():
     assert claims.measure.all()
 
 
+def test_no_number_is_called_not_reproduced_if_some_interpretation_gives_it():
+    claims, _ = ledger.collect(ROOT / "notebooks")
+    fitted = claims[claims.explanation.str.match("If .*, the range is")]
+    assert len(fitted) and (fitted.verdict == verdicts.INCONCLUSIVE).all()
+
+
 def test_the_ledger_reads_a_folder_of_reruns_under_any_names(tmp_path):
     (reruns := tmp_path / "reruns").mkdir()
     shutil.copy(ROOT / "notebooks" / "pareto_frontier.ipynb", reruns / "mine.ipynb")
@@ -298,11 +309,17 @@ def test_the_headline_figures_are_the_notebooks(page):
         "one mark has {one_mark_precision} at {one_mark_gap},",
         "program's {program_precision} at {program_gap}.",
         "falls to {biased_printed} on large logs.",
-        "keeps {biased_revised}.",
+        "keeps {biased_without_nesting}.",
         "{qualitative}",
         "{number}",
     ):
         assert sentence.format(**figures) in words
+
+
+def test_the_readme_counts_scips_proofs():
+    fits = pd.concat(stored_trials(f"{name}-scip") for name in ("ipw_vs_no_ipw", "pareto_frontier"))
+    words = " ".join((ROOT / "README.md").read_text("utf-8").split())
+    assert f"all {len(fits)} fits" in words and f"proves it in {fits.proven.sum()}." in words
 
 
 def test_the_readme_and_the_opening_page_have_the_same_example_and_it_runs():
