@@ -31,7 +31,7 @@ def interpretations(funnel: Semisynthetic) -> dict[str, Semisynthetic]:
     labels = ("", "y") if funnel.dataset_name == "COMPAS" else ("",)
     return {
         ", ".join(words[each] for each in y + a + f) or PRINTED: replace(
-            funnel, swapped=y + a, classes=bool(f)
+            funnel, swapped=(*y, *a), classes=bool(f)
         )
         for y, a, f in product(labels, ("", "a"), ("", "f"))
     }
