@@ -37,6 +37,8 @@ _LOOKS = {
     "one mark": (ORANGE, "s"),
     "logistic": (GREY, "X"),
     "logistic, turned": (INK, "P"),
+    "logistic, tuned": (PURPLE, "D"),
+    "group thresholds": (GREY, "v"),
 }
 _SPARE_COLOURS, _SPARE_MARKERS = ("#7A4E9D", "#8C564B", "#6B8E23", "#17A2A2"), "<>phH"
 

@@ -12,7 +12,6 @@ from ipwmfs.program import SLACK, Program
 from ipwmfs.rules import NoSolutionError, Rule, Rules, digits_needed
 from ipwmfs.weights import logistic
 
-_ROOM = 2  # standard errors under an earlier stage's cap, so that new applicants seldom break it
 _RIDGE = 0.01  # on the covariance of standardised features, which may be singular
 
 
@@ -23,19 +22,35 @@ class WeightedLog:
         program: The revised program of the log.
         values: For each applicant of the log, the program's features, in the log's units.
         weight: For each stage, the share of all applicants that each one who reached it stands for.
+        room: By how many standard errors an earlier stage stays under its cap.
     """
 
-    def __init__(self, program: Program, values: np.ndarray, weight: np.ndarray) -> None:
-        self.program, self.values, self.weight = program, values, weight
+    def __init__(
+        self, program: Program, values: np.ndarray, weight: np.ndarray, room: float
+    ) -> None:
+        self.program, self.values, self.weight, self.room = program, values, weight, room
         self.x = np.nan_to_num((values - program.scaling.centre) / program.scaling.scale)
         self.completers = program.order[: program.rows[-1]]
         self.qualified = program.good[: program.rows[-1]] > 0
         self.min_rate, _, _, self.tolerance = program.limits[-1]
 
-    def select(self, directions: Sequence[np.ndarray]) -> tuple[Rules, np.ndarray]:
-        """Give the rules, and the share of each group that they select.
+    def select(
+        self, directions: Sequence[np.ndarray], tightness: float = 0
+    ) -> tuple[Rules, np.ndarray]:
+        """Give the rules, and the share of each group that they select."""
+        stages, rates, passed = self.screen(directions, tightness)
+        selected = passed[self.completers]
+        precision = self.program.precision(selected) if selected.any() else 0.0
+        (shares,) = self.program.shares(-1, selected)
+        return Rules(stages, precision, float(np.ptp(shares)), rates, False, False), shares
 
-        An earlier stage passes nearly as many as it may, and the last one as few as it must.
+    def screen(
+        self, directions: Sequence[np.ndarray], tightness: float = 0
+    ) -> tuple[list[Rule], list[float], np.ndarray]:
+        """Give the rules and rates of the first stages, and who passes them all.
+
+        The last stage passes as few as it must. An earlier one passes nearly as many as it may at
+        a tightness of 0, and as few as the last at 1.
         """
         names, centre, scale = self.program.scaling
         stages, rates, passed, used = [], [], np.ones(len(self.x), dtype=bool), 0
@@ -46,18 +61,15 @@ class WeightedLog:
             weight = self.weight[np.searchsorted(self.program.widths, used)] * passed
             # Rounded, so that applicants with the same features tie on every processor.
             scores = np.einsum("ij,j->i", self.x[:, :width], direction).round(9)
-            room = _ROOM * np.sqrt(cap * (1 - cap) / len(self.x))
-            most = 0.0 if t == len(directions) - 1 else cap - room
+            most = cap - self.room * np.sqrt(cap * (1 - cap) / len(self.x))
+            most = 0.0 if t == len(self.weight) - 1 else most - tightness * (most - self.min_rate)
             threshold = _threshold(scores[weight > 0], weight[weight > 0], self.min_rate, most)
             passed = passed & (scores > threshold)
             weights = direction / scale[:width]
             offset = -threshold - (weights * centre[:width]).sum()
             stages.append(Rule(dict(zip(names, weights.tolist(), strict=False)), float(offset)))
             rates.append(float(weight[passed].sum()))
-        selected = passed[self.completers]
-        precision = self.program.precision(selected) if selected.any() else 0.0
-        (shares,) = self.program.shares(-1, selected)
-        return Rules(stages, precision, float(np.ptp(shares)), rates, False, False), shares
+        return stages, rates, passed
 
     def breaks_a_cap(self, rules: Rules) -> bool:
         return bool((rules.rates > self.program.limits[:, 1] + SLACK).any())
@@ -115,7 +127,7 @@ def one_mark(log: WeightedLog) -> Rules:
 
 def logistic_score(log: WeightedLog) -> Rules:
     """Rank by a logistic regression of the outcome at each stage, and ignore the fairness limit."""
-    return log.select(_logistic_directions(log))[0]
+    return log.select(logistic_directions(log))[0]
 
 
 def turned_score(log: WeightedLog) -> Rules:
@@ -124,12 +136,12 @@ def turned_score(log: WeightedLog) -> Rules:
     With more than two groups, that is the gap between the two that start furthest apart. If no
     turn of up to 90° closes it, take the one that comes nearest.
     """
-    *earlier, score = _logistic_directions(log)
+    *earlier, score = logistic_directions(log)
     rules, shares = log.select([*earlier, score])
     if not rules.gap > log.tolerance:
         return rules
     ahead, behind = int(shares.argmax()), int(shares.argmin())
-    aside = _towards_parity(log, score, ahead, behind)
+    aside = towards_parity(log, score, ahead, behind)
     for degrees in range(1, 91):
         for angle in np.radians([degrees, -degrees]):
             direction = (np.cos(angle) * score + np.sin(angle) * aside).round(9)
@@ -141,7 +153,7 @@ def turned_score(log: WeightedLog) -> Rules:
     return rules
 
 
-def _logistic_directions(log: WeightedLog) -> list[np.ndarray]:
+def logistic_directions(log: WeightedLog) -> list[np.ndarray]:
     """Regress the completers' outcomes on the features known at each stage."""
     directions = []
     for width in log.program.widths:
@@ -153,7 +165,7 @@ def _logistic_directions(log: WeightedLog) -> list[np.ndarray]:
     return directions
 
 
-def _towards_parity(log: WeightedLog, score: np.ndarray, ahead: int, behind: int) -> np.ndarray:
+def towards_parity(log: WeightedLog, score: np.ndarray, ahead: int, behind: int) -> np.ndarray:
     """Of the uncorrelated scores with the same spread, give the kindest to the group `behind`."""
     x, n = log.x[log.completers], len(log.completers)
     covariance = np.cov(x.T, bias=True) + _RIDGE * np.eye(len(score))

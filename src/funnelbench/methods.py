@@ -13,7 +13,7 @@ from ipwmfs.checks import numbers, read_reached
 from ipwmfs.program import Program
 from ipwmfs.weights import inverse_weights
 
-from . import baselines
+from . import baselines, tuning
 from .solving import solve
 
 Method = Callable[[pd.DataFrame, dict[str, Any], int], Any]
@@ -51,6 +51,7 @@ def _baseline(
     log: pd.DataFrame,
     problem: Mapping[str, Any],
     seed: int,
+    room: float = 2,
     **keywords: Any,
 ) -> ipwmfs.Rules:
     """Weight the log as the revised program does, and fit a baseline to it."""
@@ -59,8 +60,25 @@ def _baseline(
     passed = read_reached(log, problem["passed"])[1:]
     weight = inverse_weights(program.propensities, passed)[:-1] / len(log)
     values = np.reshape([numbers(log, name) for name in program.scaling.names], (-1, len(log))).T
-    weighted = baselines.WeightedLog(program, values, weight)
+    weighted = baselines.WeightedLog(program, values, weight, room)
     return weighted.checked(fit(weighted))
+
+
+def _by_group(
+    log: pd.DataFrame, problem: Mapping[str, Any], seed: int, **keywords: Any
+) -> Callable[[pd.DataFrame], np.ndarray]:
+    """Fit thresholds for each group, on logistic scores that know the group from the start."""
+    column, (first, *later) = problem["group"], problem["features"]
+    groups = {f"{column} = {group!r}": group for group in sorted(log[column].dropna().unique())}
+
+    def flagged(table: pd.DataFrame) -> pd.DataFrame:
+        return table.assign(**{flag: table[column] == group for flag, group in groups.items()})
+
+    fit = partial(tuning.group_thresholds, flags=list(groups))
+    rules = _baseline(
+        fit, flagged(log), problem, seed, features=[[*groups, *first], *later], **keywords
+    )
+    return lambda applicants: rules.decisions(flagged(applicants))
 
 
 METHODS: dict[str, Callable[..., Any]] = {
@@ -74,4 +92,6 @@ METHODS: dict[str, Callable[..., Any]] = {
     "one mark": partial(_baseline, baselines.one_mark),
     "logistic": partial(_baseline, baselines.logistic_score, tolerance=1.0),
     "logistic, turned": partial(_baseline, baselines.turned_score),
+    "logistic, tuned": partial(_baseline, tuning.tuned_score),
+    "group thresholds": _by_group,
 }

@@ -11,7 +11,7 @@ from ipwmfs import NoSolutionError
 
 pytestmark = pytest.mark.filterwarnings("ignore::ipwmfs.checks.DataWarning")
 
-BASELINES = ["one mark", "logistic", "logistic, turned"]
+BASELINES = ["one mark", "logistic", "logistic, turned", "logistic, tuned"]
 
 
 def fit(name, funnel, tolerance=0.03, n=4000):
@@ -92,7 +92,7 @@ def test_any_shape_of_funnel_gets_rules_that_fill_its_places(name, widths, fairn
 
 @pytest.mark.parametrize("funnel", [Synthetic(known=True), Semisynthetic("German", 1)])
 def test_they_fit_tiny_logs(funnel):
-    methods = {name: METHODS[name] for name in BASELINES}
+    methods = {name: METHODS[name] for name in [*BASELINES, "group thresholds"]}
     fits = compare(funnel, methods, [8, 30], 6, tolerances=[1, 0.01], seed=3, workers=1)
     fits = fits[fits.tolerance == 1]
     assert (fits.precision.notna() | fits.reason.str.contains("max_rates")).all()
@@ -130,3 +130,36 @@ def test_the_turned_score_does_not_overshoot():
     funnel = BiasedScreening()
     log = funnel.sample(200, 19).log  # on which one degree takes the gap past the tolerance
     assert METHODS["logistic, turned"](log, problem_of(funnel, 0.03), 0).gap <= 0.03
+
+
+def test_tuning_the_first_threshold_comes_near_the_best_linear_policy():
+    methods = {"tuned": METHODS["logistic, tuned"]}
+    fits = compare(BiasedScreening(), methods, [10_000], 8, tolerances=[0.03], workers=1)
+    assert fits.precision.mean() == pytest.approx(0.889, abs=0.015) and fits.gap.mean() < 0.05
+
+
+@pytest.mark.parametrize("tolerance", [0.0, 0.1])
+@pytest.mark.parametrize("labels", [{0: 0, 1: 1}, {0: "women", 1: "men"}])
+def test_group_thresholds_undo_a_biased_mark(tolerance, labels):
+    funnel = BiasedScreening()
+    log, _, new = funnel.sample(20_000, 5, new=100_000)
+    decide = METHODS["group thresholds"](
+        log.assign(a=log.a.map(labels)), problem_of(funnel, tolerance), 0
+    )
+    selected = decide(new.assign(a=new.a.map(labels))).all(axis=0)
+    precision, gap = precision_and_gap(new, selected)
+    assert precision > 0.97 and gap < tolerance + 0.03
+    assert selected.mean() == pytest.approx(0.2, abs=0.01)
+
+
+@pytest.mark.parametrize("fairness", ["equal_opportunity", "demographic_parity"])
+def test_group_thresholds_close_a_gap_between_three_unequal_groups(fairness):
+    rng = np.random.default_rng(0)
+    log = pd.DataFrame({"a": rng.integers(3, size=30_000), "s": 1})
+    log["x"] = rng.normal(log.a / 2)
+    log["y"] = (rng.normal(log.x) > 0.5) * 1
+    problem = ONE_STAGE | {"features": [["x"]], "tolerance": 0.05, "fairness": fairness}
+    log["selected"] = METHODS["group thresholds"](log, problem, 0)(log)[0]
+    shares = (log if "parity" in fairness else log[log.y == 1]).groupby("a").selected.mean()
+    assert shares.max() - shares.min() == pytest.approx(0.05, abs=0.005)
+    assert log.selected.mean() == pytest.approx(0.2, abs=0.001)
