@@ -19,7 +19,7 @@
     ];
   }
 
-  // What the page asks of the three figures among the completers.
+  // What the page asks of the three figures.
   const GOALS = [(precision) => precision === 1, (rate) => rate >= 0.2 && rate <= 0.35, (gap) => gap <= 0.1];
 
   function point({ x1, x2, a, y, weight }) {
@@ -39,14 +39,22 @@
       fill="#E3F1FA" stroke="#222" stroke-width="0.04"/>`;
     svg.querySelector("g").innerHTML = region + APPLICANTS.map(point).join("");
 
-    const values = VIEWS.flatMap((weightOf) => figures(weightOf, isSelected));
+    // Rounded first, so that a figure is judged as it is shown.
+    const shown = VIEWS.flatMap((weightOf) => figures(weightOf, isSelected)).map((value) => value.toFixed(2));
+    const meets = shown.map((value, i) => GOALS[i % 3](Number(value)));
+    const looksGood = meets.slice(0, 3).every(Boolean);
     root.querySelectorAll("td").forEach((cell, i) => {
-      cell.textContent = Number.isNaN(values[i]) ? "–" : values[i].toFixed(2);
-      cell.classList.toggle("met", GOALS[i]?.(values[i]) ?? false);
+      const isTruth = i >= 6;
+      cell.textContent = shown[i] === "NaN" ? "–" : shown[i];
+      cell.classList.toggle("met", meets[i] && (i < 3 || (isTruth && looksGood)));
+      cell.classList.toggle("missed", !meets[i] && isTruth && looksGood);
     });
-    const [trueRate, trueGap] = values.slice(-2).map((value) => value.toFixed(2));
-    root.querySelector("[role=status]").textContent = GOALS.every((goal, i) => goal(values[i]))
-      ? `You found one. In truth, its rate is ${trueRate} and its gap is ${trueGap}.`
+    const misses = ["precision", "rate", "gap"].flatMap((name, i) =>
+      meets[6 + i] ? [] : `its ${name} is ${shown[6 + i]}`,
+    );
+    const truth = misses.length ? `but it misleads. In truth, ${misses.join(" and ")}.` : "and in truth too.";
+    root.querySelector("[role=status]").textContent = looksGood
+      ? `This rule meets the goals among the completers, ${truth}`
       : "";
     const second = `${sin < 0 ? "−" : "+"} ${Math.abs(sin).toFixed(2)} x2`;
     root.querySelector("output").textContent =
