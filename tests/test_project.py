@@ -122,3 +122,11 @@ def test_every_public_name_loads_and_is_in_the_reference():
     for name in fairfunnel.__all__:
         assert ast.get_docstring(ast.parse(inspect.getsource(getattr(fairfunnel, name))).body[0])
         assert f":: fairfunnel.{name}" in reference
+
+
+def test_the_replication_can_be_cited_with_its_version():
+    citation = yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))
+    credits = (ROOT / "book" / "credits.md").read_text("utf-8")
+    assert citation["version"] == PROJECT["version"] and "preferred-citation" not in citation
+    assert f"version {PROJECT['version']}." in credits
+    assert citation["references"][0]["title"] in credits
