@@ -167,7 +167,7 @@ def logistic_directions(log: WeightedLog) -> list[np.ndarray]:
 
 def towards_parity(log: WeightedLog, score: np.ndarray, ahead: int, behind: int) -> np.ndarray:
     """Of the uncorrelated scores with the same spread, give the kindest to the group `behind`."""
-    x, n = log.x[log.completers], len(log.completers)
+    x, n = log.x[log.completers, : len(score)], len(log.completers)
     covariance = np.cov(x.T, bias=True) + _RIDGE * np.eye(len(score))
     side = (log.program.subgroup[:n] == behind) * 1.0 - (log.program.subgroup[:n] == ahead)
     aside = np.linalg.solve(covariance, (side * log.program.share[-1, :n]) @ x)

@@ -1,6 +1,7 @@
 """Baselines that tune their thresholds: that of each earlier stage, or that of each group."""
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
@@ -11,23 +12,32 @@ from ipwmfs.weights import logistic
 from .baselines import WeightedLog, logistic_directions, towards_parity
 
 _TIGHTNESSES = np.arange(24) / 24
-_ANGLES = np.radians(sorted(range(-90, 91, 5), key=abs))  # so that a tie goes to the least turn
+# In degrees, and in this order so that a tie goes to the least turn.
+_EARLIER_TURNS, _LAST_TURNS = [0, 25, 50], sorted(range(-90, 91, 5), key=abs)
 
 
 def tuned_score(log: WeightedLog) -> Rules:
-    """Try each earlier threshold with each turn of the last logistic score.
+    """Try each turn and threshold of the earlier logistic scores with each turn of the last.
 
     Take the most precise within the tolerance, or else the one that comes nearest to it.
     """
     *earlier, score = logistic_directions(log)
-    turns = [score]
-    if log.tolerance < 1 and score.any():
-        _, shares = log.select([*earlier, score])
-        aside = towards_parity(log, score, int(shares.argmax()), int(shares.argmin()))
-        turns = [(np.cos(angle) * score + np.sin(angle) * aside).round(9) for angle in _ANGLES]
+    _, shares = log.select([*earlier, score])
+
+    def turned(direction: np.ndarray, degrees: Sequence[int]) -> list[np.ndarray]:
+        if log.tolerance == 1 or np.count_nonzero(direction) < 2:
+            return [direction]
+        aside = towards_parity(log, direction, int(shares.argmax()), int(shares.argmin()))
+        angles = np.radians(degrees)
+        return [(np.cos(angle) * direction + np.sin(angle) * aside).round(9) for angle in angles]
+
+    turns = turned(score, _LAST_TURNS)
+    screens = list(
+        product(product(*(turned(each, _EARLIER_TURNS) for each in earlier)), _TIGHTNESSES)
+    )
+    passed = np.array([log.screen(*screen)[-1] for screen in screens])
     reached, weight = np.flatnonzero(log.weight[-1]), log.weight[-1]
     good, counted = _modelled(log)
-    passed = np.array([log.screen(earlier, tightness)[-1] for tightness in _TIGHTNESSES])
     candidates = []
     for turn, direction in enumerate(turns):
         rows, _ = _ranked(log, reached, direction)
@@ -35,10 +45,11 @@ def tuned_score(log: WeightedLog) -> Rules:
         selected = passed[:, rows] & ~is_filled
         precision = selected @ good[rows] / (selected @ weight[rows])
         excess = np.maximum(0, np.ptp(selected @ counted[rows], axis=1) - log.tolerance)
-        for over, precise, tightness in zip(excess, precision, _TIGHTNESSES, strict=True):
-            candidates.append((round(over, 9), -round(precise, 9), turn, tightness))
-    for *_, turn, tightness in sorted(candidates):
-        rules, _ = log.select([*earlier, turns[turn]], tightness)
+        for screen, (over, precise) in enumerate(zip(excess, precision, strict=True)):
+            candidates.append((round(over, 9), -round(precise, 9), turn, screen))
+    for *_, turn, screen in sorted(candidates):
+        directions, tightness = screens[screen]
+        rules, _ = log.select([*directions, turns[turn]], tightness)
         if not log.breaks_a_cap(rules):
             break
     return rules
@@ -67,35 +78,43 @@ def _ranked(
     log: WeightedLog, rows: np.ndarray, direction: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give these applicants from the highest score down, and their scores."""
-    scores = np.einsum("ij,j->i", log.x[rows], direction).round(9)
+    scores = np.einsum("ij,j->i", log.x[rows, : len(direction)], direction).round(9)
     order = np.argsort(-scores, kind="stable")
     return rows[order], scores[order]
 
 
 def group_thresholds(log: WeightedLog, flags: Sequence[str]) -> Rules:
-    """Give each group its own last threshold, as near the common one as the tolerance allows.
+    """Give each group its own thresholds, as near the common ones as the tolerance allows.
 
     The log's features include the `flags`, which mark each group.
     """
-    *earlier, score = logistic_directions(log)
-    rules, _ = log.select([*earlier, score])
-    if not rules.gap > log.tolerance:
-        return rules
-    (names, _, scale), share = log.program.scaling, np.zeros(len(log.x))
+    names = log.program.scaling.names
+    directions: list[np.ndarray] = []
+    columns = [names.index(flag) for flag in flags if flag in names]
+    for score in logistic_directions(log):
+        directions.append(score - _offsets(log, directions, score, columns))
+    return log.select(directions)[0]
+
+
+def _offsets(
+    log: WeightedLog, earlier: Sequence[np.ndarray], score: np.ndarray, columns: Sequence[int]
+) -> np.ndarray:
+    """Give the weights on the groups' flags that close the gap after this stage."""
+    _, rates, selected = log.screen([*earlier, score])
+    (shares,) = log.program.shares(-1, selected[log.completers])
+    if not np.ptp(shares) > log.tolerance:
+        return np.zeros(len(score))
+    weight, share = log.weight[len(earlier)] * log.screen(earlier)[-1], np.zeros(len(log.x))
     share[log.program.order] = log.program.share[-1]
-    passed, selected = (log.screen(stages)[-1] for stages in (earlier, [*earlier, score]))
 
     # Each group's share must lie in a band as wide as the tolerance. Raise it to fill the places.
     floors = np.linspace(0, 1, 1001) - log.tolerance
-    rates, offsets = np.zeros(len(floors)), np.zeros((len(floors), len(score)))
-    for j in (names.index(flag) for flag in flags if flag in names):
-        rows, scores = _ranked(
-            log, np.flatnonzero(passed & (log.x[:, j] > 0) & (log.weight[-1] > 0)), score
-        )
+    filled, offsets = np.zeros(len(floors)), np.zeros((len(floors), len(score)))
+    for j in columns:
+        rows, scores = _ranked(log, np.flatnonzero((weight > 0) & (log.x[:, j] > 0)), score)
         if len(rows):
             wanted = np.clip(share[rows] @ selected[rows], floors, floors + log.tolerance)
             last = np.searchsorted(share[rows].cumsum(), wanted - SLACK).clip(max=len(rows) - 1)
-            rates += log.weight[-1, rows].cumsum()[last]
-            offsets[:, j] = scores[last] * scale[j]
-    band = min(int(np.searchsorted(rates, log.min_rate)), len(floors) - 1)
-    return log.select([*earlier, score - offsets[band]])[0]
+            filled += weight[rows].cumsum()[last]
+            offsets[:, j] = scores[last] * log.program.scaling.scale[j]
+    return offsets[min(int(np.searchsorted(filled, rates[-1])), len(floors) - 1)]
