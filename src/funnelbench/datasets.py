@@ -28,10 +28,15 @@ DATASETS = {
 }
 
 
+def read(name: str) -> pd.DataFrame:
+    """Read one of our data sets, with its categories as text."""
+    check_choice("data set", name, DATASETS)
+    return pd.read_csv(published.DATA / f"{name.lower()}.csv.gz")
+
+
 def load(name: str) -> pd.DataFrame:
     """Read the features, one column each with categories as integer codes, then `a` and `y`."""
-    check_choice("data set", name, DATASETS)
-    table = pd.read_csv(published.DATA / f"{name.lower()}.csv.gz")
+    table = read(name)
     texts = table.select_dtypes(exclude="number").columns
     return table.assign(**{text: pd.factorize(table[text], sort=True)[0] for text in texts})
 
