@@ -7,6 +7,7 @@ repeat, so the comparison with the last release has no test.
 import json
 from functools import partial
 
+import nbformat
 import pandas as pd
 import pytest
 from support import ROOT
@@ -20,6 +21,7 @@ from funnelbench.book.cases import MANY_MARKS, TWO_MARKS, real_funnels
 from funnelbench.book.results import stored_trials, timings
 from funnelbench.book.studies import natively
 from funnelbench.native import sweep
+from funnelbench.one_hot import OneHot
 from funnelbench.protocol import figure_names
 from funnelbench.published import DATASETS
 from funnelbench.trials import Trial
@@ -49,14 +51,29 @@ COMPARED = {
     "repairs-nesting-map": ("tolerance == 0.03", {}),
     "real_data-calibrated": ("funnel in ['Adult 1', 'COMPAS 1']", {}),
     "repairs-real-data": ("funnel in ['Adult 1', 'COMPAS 1']", {}),
-    "baselines-synthetic": ("n == 800", {}),
-    "baselines-real-data": ("n == 200 and funnel in ['Adult 1', 'COMPAS 1']", {}),
+    "baselines-synthetic": ("tolerance == 0.05", {}),
+    "baselines-real-data": ("n == 200 and tolerance == 0.05 and funnel.str.endswith(' 1')", {}),
     "smoothed": ("n == 200 and (funnel == 'Adult 1' or funnel.str.contains('tied'))", {}),
     "beyond_the_paper-synthetic": ("n == 100", {}),
     "beyond_the_paper-small": ("funnel == 'COMPAS 1'", {}),
     "beyond_the_paper-large": ("funnel == 'Adult 1'", {}),
     "beyond_the_paper-confidence": ("n > 0", {}),
 }
+
+
+def methods_of_the_baselines_chapter():
+    cells = nbformat.read(ROOT / "notebooks" / "baselines.ipynb", as_version=4).cells
+    _, set_up, reduction, experiment, *_ = (
+        each.source for each in cells if each.cell_type == "code"
+    )
+    names = {}
+    for source in (
+        set_up.partition("\nchapter(")[0],
+        reduction,
+        experiment.partition("\nreal = ")[0],
+    ):
+        exec(source, names)
+    return names["methods"]
 
 
 def rows_of(part, query):
@@ -88,13 +105,18 @@ def test_the_first_trial_of_a_comparison(name, monkeypatch):
         monkeypatch.delattr(sweep, "applies")
     first = stored_trials(name).query(f"trial == 0 and {query}")
     assert len(first)
+    known = methods_of_the_baselines_chapter() if name.startswith("baselines") else KNOWN
     for (funnel, n, eta, seed), kept in first.groupby(["funnel", "n", "tolerance", "seed"]):
         funnels = [*TWO_MARKS.values(), *MANY_MARKS.values(), *NOISY]
         real = real_funnels(DATASETS, 1, seed)
-        funnels += map(table2.calibrated, real) if name.endswith("calibrated") else real
+        funnels += (
+            map(table2.calibrated, real)
+            if name.endswith("calibrated")
+            else [*real, OneHot(real[0])]
+        )
         again = compare(
             next(each for each in funnels if each.name == funnel),
-            {method: partial(KNOWN[method], **keywords) for method in kept.method},
+            {method: partial(known[method], **keywords) for method in kept.method},
             [n],
             1,
             tolerances=[eta],

@@ -65,6 +65,33 @@ def frontiers(
 
 
 @styled
+def leads(table: pd.DataFrame) -> Figure:
+    """Draw each method's lead in each case, by which the table is indexed, with its error."""
+    cases = table.index.unique("case")
+    figure, ax = stacked(1, 1.4 + 0.36 * len(cases))
+    for place, (method, rows) in enumerate(table.groupby("method", sort=False)):
+        heights = cases.get_indexer(rows.index.get_level_values("case")) + 0.3 * place - 0.15
+        style = look(str(method)) | {"linestyle": "none"}
+        ax.errorbar(rows.lead, heights, xerr=rows.lead_se, **style | {"label": None})
+        ax.plot([], [], **style)
+    ax.axvline(0, color=GREY, linewidth=1, zorder=0)
+    ax.set_yticks(range(len(cases)), cases.str.replace(", N", "\nN"))
+    ax.set(xlabel="Lead in precision at the same gap", ylim=(len(cases) - 0.5, -0.5))
+    return legend_below(figure, 2)
+
+
+@styled
+def lead_against_cost(points: pd.DataFrame) -> Figure:
+    """Draw each case's `lead` against its `cost`, with a look for each `kind`."""
+    figure, ax = stacked(1, 3.9)
+    for place, (kind, rows) in enumerate(points.groupby("kind")):
+        ax.plot(rows.cost, rows.lead, **look_of(kind, place) | {"linestyle": "none"})
+    ax.axhline(0, color=GREY, linewidth=1, zorder=0)
+    ax.set(xlabel="Precision that the turned score loses on the log", ylabel="Lead")
+    return legend_below(figure, 2)
+
+
+@styled
 def fairness_arrows(ours: pd.DataFrame, published: pd.DataFrame) -> Figure:
     """For each funnel of Table 2, an arrow from the model without a fairness limit to the fair."""
     names = list(ours.index.unique("dataset"))
