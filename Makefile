@@ -21,7 +21,7 @@ html: $(READY)  ## render the stored outputs, without running anything
 # Jupyter would otherwise prefer a "python3" kernel that the user installed elsewhere.
 lab: $(READY)  ## open the notebooks in JupyterLab
 	JUPYTER_PREFER_ENV_PATH=1 $(BIN)/python -m jupyterlab \
-		--LabApp.default_url=/lab/tree/notebooks $(LAB_FLAGS)
+		--LabApp.app_settings_dir=book/_lab --LabApp.default_url=/lab/tree/notebooks $(LAB_FLAGS)
 
 book: $(READY)  ## run every notebook, then render the book
 	$(BIN)/python scripts/notebooks.py book

@@ -40,23 +40,23 @@ OWN_CLAIMS = {
     "consistency_revised_biased": "It is so on biased screening",
 }
 CLAIMS = _PAPERS_CLAIMS | OWN_CLAIMS
-# The section of its chapter that works a claim out, where that is not the table of verdicts.
+# The heading of the section that works a claim out, where that is not the table of verdicts.
 WORKING = {
-    "theorem_printed": "a-score-of-exactly-0",
-    "consistency_tight_cap": "the-first-stage-s-weights",
-    "existing_precision": "the-existing-policy-s-record",
-    "existing_gap": "the-existing-policy-s-gap",
-    "abstract_gain": "the-abstract-s-two-percentages",
-    "abstract_reduction": "the-abstract-s-two-percentages",
-    "frontier_lead": "the-frontier",
-    "real_more_precise": "against-the-existing-policy",
-    "real_fairer": "against-the-existing-policy",
-    "limit_narrows": "the-verdicts",
-    "limit_is_cheap": "the-verdicts",
-    "real_existing": "the-existing-policies",
-    "margin": "checking-the-proposition-and-the-theorem",
-    "theorem_repaired": "checking-the-proposition-and-the-theorem",
-    **{key: "consistency" for key in CLAIMS if key.startswith(("consistency_p", "consistency_r"))},
+    "theorem_printed": "A-score-of-exactly-0",
+    "consistency_tight_cap": "The-first-stage's-weights",
+    "existing_precision": "The-existing-policy's-record",
+    "existing_gap": "The-existing-policy's-gap",
+    "abstract_gain": "The-abstract's-two-percentages",
+    "abstract_reduction": "The-abstract's-two-percentages",
+    "frontier_lead": "The-frontier",
+    "real_more_precise": "Against-the-existing-policy",
+    "real_fairer": "Against-the-existing-policy",
+    "limit_narrows": "The-verdicts",
+    "limit_is_cheap": "The-verdicts",
+    "real_existing": "The-existing-policies",
+    "margin": "Checking-the-proposition-and-the-theorem",
+    "theorem_repaired": "Checking-the-proposition-and-the-theorem",
+    **{key: "Consistency" for key in CLAIMS if key.startswith(("consistency_p", "consistency_r"))},
 }
 # Results that the chapters show, but do not judge.
 TITLES = CLAIMS | {
