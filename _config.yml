@@ -49,7 +49,7 @@ sphinx:
     nb_code_prompt_hide: Hide the code
     html_static_path: [book/_static]
     html_css_files: [book.css]
-    html_js_files: [contents.js]
+    html_js_files: [contents.js, excerpts.js]
     myst_heading_anchors: 3
     numfig_format: { figure: "Figure %s.", table: "Table %s." }
     autodoc_typehints: none
