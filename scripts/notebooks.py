@@ -24,7 +24,7 @@ from funnelbench.book.checkout import chapters
 
 ROOT = Path(__file__).resolve().parents[1]
 STAGING = ROOT / "_build" / "source"
-SOURCES = ["_config.yml", "_toc.yml", "book", "notebooks", "tests/data"]
+SOURCES = ["README.md", "_config.yml", "_toc.yml", "book", "notebooks", "tests/data"]
 SOURCES += ["benchmarks/results.json", "benchmarks/trials"]
 # In the book's order, so the ledger runs after the chapters that it reads.
 NOTEBOOKS = [path.name for path in chapters() if path.parent.name == "notebooks"]

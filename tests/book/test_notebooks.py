@@ -3,7 +3,10 @@ import base64
 import json
 import re
 import shutil
+import subprocess
+import sys
 from importlib import import_module
+from pathlib import Path
 
 import nbformat
 import pandas as pd
@@ -24,7 +27,7 @@ FEW = {"trials": 1, "test_size": 2000, "seed": 1}
 SMALLER = {
     # More must be selected than are qualified, so its last check compares optima below 1.
     "from_scratch": (
-        {"min_rate_2": 0.45, "max_rate_2": 0.6, "time_limit": 300},
+        {"n": 70, "max_rate_1": 1, "min_rate_2": 0.5, "max_rate_2": 0.8, "time_limit": 300},
         "From scratch: 0.",
     ),
     "selection_bias": ({"applicants": 3000, "trials": 1, "seed": 1}, "of 3,000 applicants"),
@@ -71,9 +74,8 @@ SMALLER = {
     ),
     "real_logs": ({"n": 500, "marks_per_stage": [1, 3], "trials": 2, "seed": 1}, "2 logs of 500"),
     "baselines": (
-        {"sizes": [150], "logs": 2, "example_size": 300, "test_size": 2000, "seed": 1}
-        | {"datasets": ["COMPAS"], "processes": 1, "real_trials": 2, "real_sizes": [150]},
-        "2 logs of 150 from each funnel",
+        FEW | {"small": 150, "large": 300, "splits": 1, "tolerances": [], "datasets": ["COMPAS"]},
+        "COMPAS, N = 300",
     ),
     "ledger": ({"chapters": ["pareto_frontier"]}, "Of 2 numbers"),
     "solvers": (
@@ -185,6 +187,18 @@ def test_the_teaching_chapter_finishes_on_a_small_or_a_large_log(parameters, wor
     assert words in printed and "Counted on everyone" in printed
 
 
+def test_the_teaching_chapter_leaves_its_model_as_it_was_and_forbids_the_rules_own_sign(tmp_path):
+    notebook = read(ROOT / "notebooks" / "from_scratch.ipynb")
+    checks = [
+        "again = best_rules()",
+        "assert all(np.array_equal(np.append(*again[t]), np.append(*rules[t])) for t in stages)",
+        "assert rules[2][0][1] < 0 <= restricted[2][0][1]",
+    ]
+    notebook.cells.append(nbformat.v4.new_code_cell("\n".join(checks)))
+    nbformat.write(notebook, path := tmp_path / "again.ipynb")
+    assert "The model has no" not in shown(execute(str(path.with_suffix("")), tmp_path, n=60))
+
+
 @pytest.mark.parametrize("name", ["from_scratch", "pareto_frontier"])
 def test_a_parameter_of_the_wrong_type_is_named_at_once(name, tmp_path):
     with pytest.raises(papermill.PapermillExecutionError, match="parameter test_size takes"):
@@ -233,6 +247,30 @@ def test_jupyterlab_can_follow_the_links_in_outputs_and_meets_no_sphinx_directiv
             "figure",
             "admonition",
         }
+
+
+def prose_of(path):
+    if path.suffix == ".md":
+        return path.read_text("utf-8")
+    return "\n".join(cell.source for cell in read(path).cells if cell.cell_type == "markdown")
+
+
+def test_in_jupyterlab_a_link_leads_to_its_section_or_names_it():
+    links = [
+        (page.parent / file, words, fragment)
+        for page in [*ROOT.glob("book/*.md"), *ROOT.glob("notebooks/*.ipynb")]
+        for words, file, fragment in re.findall(
+            r"\[([^]]+)\]\(([\w./]+)#([\w'?-]+)\)", prose_of(page)
+        )
+    ]
+    assert len(links) > 50
+    for target, words, fragment in links:
+        headings = re.findall(r"^#+ (.+)$", prose_of(target), re.MULTILINE)
+        if target.suffix == ".ipynb":
+            assert fragment in [heading.replace(" ", "-") for heading in headings]
+        else:  # where JupyterLab opens the top of the page
+            assert fragment.rstrip("s") in re.sub(r"[^\w -]", "", words).lower().replace(" ", "-")
+    assert not any("{cite" in page.read_text("utf-8") for page in ROOT.glob("book/*.md"))
 
 
 def test_a_link_to_an_equation_shows_its_number():
@@ -291,8 +329,7 @@ def test_the_ledger_refuses_a_run_of_an_earlier_release(tmp_path):
         ledger.collect(tmp_path)
 
 
-@pytest.mark.parametrize("page", ["README.md", "book/index.md"])
-def test_the_headline_figures_are_the_notebooks(page):
+def test_the_headline_figures_are_the_notebooks():
     figures = {
         output.metadata.scrapbook.name: next(iter(output.data.values())).strip("'")
         for name in NOTEBOOKS
@@ -300,18 +337,12 @@ def test_the_headline_figures_are_the_notebooks(page):
         for output in cell.get("outputs", [])
         if "scrapbook" in output.get("metadata", {})
     }
-    words = " ".join(re.sub(r"\]\(\S+\)", "", (ROOT / page).read_text(encoding="utf-8")).split())
+    words = " ".join(re.sub(r"\]\(\S+\)", "", (ROOT / "README.md").read_text("utf-8")).split())
     for sentence in (
-        "larger, at {gain}.",
-        "ours averages {reduction},",
-        "precision of {revised_precision} at a gap of {revised_gap},",
-        "baseline has {turned_precision} at {turned_gap}.",
-        "one mark has {one_mark_precision} at {one_mark_gap},",
-        "program's {program_precision} at {program_gap}.",
-        "falls to {biased_printed} on large logs.",
-        "keeps {biased_without_nesting}.",
-        "{qualitative}",
-        "{number}",
+        "ours is {gain}",
+        "more precise by {adult_lead}",
+        "falls to {biased_printed}",
+        "keeps {biased_without_nesting}",
     ):
         assert sentence.format(**figures) in words
 
@@ -322,17 +353,22 @@ def test_the_readme_counts_scips_proofs():
     assert f"all {len(fits)} fits" in words and f"proves it in {fits.proven.sum()}." in words
 
 
-def test_the_readme_and_the_opening_page_have_the_same_example_and_it_runs():
-    examples = {
-        re.search(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)[1]
-        for page in ("README.md", "book/index.md")
-    }
-    (example,), names = examples, {}
-    exec(example, names)
-    assert names["new"].y[names["selected"] == 1].mean() > 0.9
-    on_adult = example.replace("Synthetic()", 'Semisynthetic("Adult", 1)')
-    exec(on_adult.replace(", new=1000", ""), names)
-    assert names["new"].y[names["selected"] == 1].mean() > 2 * names["new"].y.mean()
+def test_the_readmes_example_and_each_call_of_its_table_run_as_pasted(tmp_path):
+    readme, names = (ROOT / "README.md").read_text("utf-8"), {}
+    exec(re.search(r"```python\n(.*?)```", readme, re.DOTALL)[1], names)
+    calls = re.findall(r"^\| To .* \| `(.+)` \|$", readme, re.MULTILINE)
+    assert len(calls) == 5
+    for call in calls:
+        if not call.startswith(("papermill", "fairfunnel")):
+            new = names["new"]
+            assert new.y[eval(call, names).predict(new) == 1].mean() > 0.9
+            continue
+        program, *arguments = call.split()
+        arguments = [ROOT / each if (ROOT / each).is_file() else each for each in arguments]
+        subprocess.run(
+            [Path(sys.executable).with_name(program), *arguments], cwd=tmp_path, check=True
+        )
+    assert {path.suffix for path in tmp_path.iterdir()} == {".ipynb", ".html"}
 
 
 def pictures():

@@ -2,11 +2,13 @@
 
 import ast
 import re
+import runpy
 import subprocess
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from threading import Thread
+from types import SimpleNamespace
 from urllib.parse import urlencode, urlsplit
 from urllib.request import url2pathname
 
@@ -214,13 +216,36 @@ def test_the_explorer_says_when_its_challenge_is_met_and_survives_going_back(pag
     expect(status).to_be_empty()
     page.get_by_label("Turn").fill("20")
     page.get_by_label("Slide").fill("3.2")
-    expect(page.locator(".explorer td.met")).to_have_count(3)
-    expect(status).to_contain_text("You found one")
+    expect(page.locator(".explorer tbody tr").first.locator(".met")).to_have_count(3)
+    expect(page.locator(".explorer tbody tr").last.locator(".missed")).to_have_count(2)
+    expect(status).to_contain_text("misleads. In truth, its rate is 0.10 and its gap is 0.14.")
     moved = rule.inner_text()
     page.goto(f"{address}/book/index.html")
     page.go_back()
     expect(page.get_by_label("Turn")).to_have_value("20")
     expect(rule).to_have_text(moved)
+
+
+@pytest.mark.parametrize("page", [DESK], ids=["desk"], indirect=True)
+def test_the_explorer_judges_a_figure_as_it_is_shown(page, address):
+    page.goto(f"{address}/book/model.html")
+    page.get_by_label("Turn").fill("40")
+    page.get_by_label("Slide").fill("3")
+    assert explorer.figures(40, 3).gap.iloc[0] > 0.1
+    expect(page.locator(".explorer td").nth(2)).to_have_text("0.10")
+    expect(page.locator(".explorer td").nth(2)).to_have_class("met")
+
+
+@pytest.mark.parametrize("page", [DESK], ids=["desk"], indirect=True)
+def test_the_search_finds_any_figure_of_the_prose_and_shows_no_tex(page, address):
+    for query in "39%", "29%":
+        page.goto(f"{address}/search.html?{urlencode({'q': query})}")
+        expect(page.locator("#search-results a[href*=pareto_frontier]").first).to_be_visible()
+    page.goto(f"{address}/search.html?q=tolerance")
+    expect(
+        page.locator("#search-results li", has_text="The model").locator("p").first
+    ).to_be_visible()
+    assert "\\" not in "".join(page.locator("#search-results p").all_inner_texts())
 
 
 @pytest.mark.parametrize("page", [DESK], ids=["desk"], indirect=True)
@@ -329,3 +354,15 @@ def test_the_inspection_notices_each_kind_of_fault(browser, tmp_path):
         "broken link: bad.html#nowhere",
     }
     assert set(faults(browser, tmp_path / "bad.html")) >= expected
+
+
+@pytest.mark.parametrize("repository", ["", "someone/their-fork"])
+def test_the_opening_page_has_the_readmes_text_and_invents_no_address(repository, monkeypatch):
+    monkeypatch.setenv("GITHUB_REPOSITORY", repository)
+    monkeypatch.setenv("GITHUB_SERVER_URL", "https://example.org")
+    include = runpy.run_path(ROOT / "book" / "_ext" / "rendered_book.py")["include_the_readme"]
+    source = [(ROOT / "book" / "index.md").read_text("utf-8")]
+    include(SimpleNamespace(srcdir=ROOT, config=SimpleNamespace(root_doc="index")), "index", source)
+    assert "no MOSEK solve has been run" in source[0] and "](../notebooks/ledger" in source[0]
+    clones = re.findall(r"git clone (\S+)\ncd (\S+)", source[0])
+    assert clones == [(f"https://example.org/{repository}", "their-fork")] * bool(repository)
