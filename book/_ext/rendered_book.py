@@ -39,7 +39,7 @@ def include_the_readme(app: Sphinx, page: str, source: list[str]) -> None:
     if page != app.config.root_doc:
         return
     readme = (Path(app.srcdir) / "README.md").read_text(encoding="utf-8")
-    shared = re.sub(r"\]\((?!http)", "](../", readme.split("<!-- shared -->")[1])
+    shared = re.sub(r"\]\((?=book/|notebooks/)", "](../", readme.split("<!-- shared -->")[1])
     if repository := os.environ.get("GITHUB_REPOSITORY"):
         address = f"{os.environ['GITHUB_SERVER_URL']}/{repository}"
         clone = f"git clone {address}\ncd {Path(repository).name}\n"

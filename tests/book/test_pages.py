@@ -364,5 +364,6 @@ def test_the_opening_page_has_the_readmes_text_and_invents_no_address(repository
     source = [(ROOT / "book" / "index.md").read_text("utf-8")]
     include(SimpleNamespace(srcdir=ROOT, config=SimpleNamespace(root_doc="index")), "index", source)
     assert "no MOSEK solve has been run" in source[0] and "](../notebooks/ledger" in source[0]
+    assert "](log, problem" in source[0]  # which only looks like a link
     clones = re.findall(r"git clone (\S+)\ncd (\S+)", source[0])
     assert clones == [(f"https://example.org/{repository}", "their-fork")] * bool(repository)
