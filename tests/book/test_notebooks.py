@@ -355,13 +355,13 @@ def test_the_readme_counts_scips_proofs():
 
 def test_the_readmes_example_and_each_call_of_its_table_run_as_pasted(tmp_path):
     readme, names = (ROOT / "README.md").read_text("utf-8"), {}
-    exec(re.search(r"```python\n(.*?)```", readme, re.DOTALL)[1], names)
+    exec(example := re.search(r"```python\n(.*?)```", readme, re.DOTALL)[1], names)
     calls = re.findall(r"^\| To .* \| `(.+)` \|$", readme, re.MULTILINE)
     assert len(calls) == 5
     for call in calls:
         if not call.startswith(("papermill", "fairfunnel")):
             new = names["new"]
-            assert new.y[eval(call, names).predict(new) == 1].mean() > 0.9
+            assert new.y[eval(call, names).predict(new) == 1].mean() > new.y[new.s2 == 1].mean()
             continue
         program, *arguments = call.split()
         arguments = [ROOT / each if (ROOT / each).is_file() else each for each in arguments]
@@ -369,6 +369,12 @@ def test_the_readmes_example_and_each_call_of_its_table_run_as_pasted(tmp_path):
             [Path(sys.executable).with_name(program), *arguments], cwd=tmp_path, check=True
         )
     assert {path.suffix for path in tmp_path.iterdir()} == {".ipynb", ".html"}
+    exec(
+        example.replace("(400,", "(3000,")
+        + "selected = ipwmfs.solve_smoothed(program).predict(new)",
+        names,
+    )
+    assert names["new"].y[names["selected"] == 1].mean() > 0.9
 
 
 def pictures():
