@@ -92,8 +92,8 @@ def test_it_is_precise_and_leaves_smaller_gaps_than_the_papers_method(
         assert means.gap["Stable"] < sampling_floor(n) + 3 * error
 
 
-def precision_of_a_ranking_cut_on_the_batch(trial):
-    """Logistic regressions on completers, cut on the new applicants at exactly the best rates."""
+def precision_of_a_ranking_cut_on_the_batch(trial, rate):
+    """Logistic regressions on completers, cut on the new applicants at the first cap and at this rate."""
     log, people = trial.sample()
     funnel = paper_funnel(*trial.funnel.features, tolerance=1.0)
     completers, n, features = log[log.y.notna()], len(people), []
@@ -101,15 +101,15 @@ def precision_of_a_ranking_cut_on_the_batch(trial):
         features += stage.features
         model = make_pipeline(StandardScaler(), logistic()).fit(completers[features], completers.y)
         order = np.argsort(-model.decision_function(people[features]), kind="stable")
-        people = people.iloc[order[: int(np.ceil(stage.min_rate * n) or stage.max_rate * n)]]
+        people = people.iloc[order[: round(n * (rate if stage.min_rate else stage.max_rate))]]
     return people.y.mean()
 
 
 def test_without_a_fairness_limit_it_matches_a_ranking_cut_on_the_batch():
     plan = [Trial(funnel, 1000, number, seed=11) for funnel in ADULT for number in range(2)]
     fits = pd.concat(run(funnel, ["Stable"], 1000, 2, seed=11, workers=1) for funnel in ADULT)
-    ranking = np.mean([precision_of_a_ranking_cut_on_the_batch(trial) for trial in plan])
-    assert fits.precision.mean() >= ranking - 0.01
+    ranking = np.mean([*map(precision_of_a_ranking_cut_on_the_batch, plan, fits.adjusted_rate)])
+    assert fits.precision.mean() >= ranking
 
 
 def test_confidence_refuses_a_log_that_is_too_small(selector):
