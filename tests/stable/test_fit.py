@@ -93,7 +93,7 @@ def test_it_is_precise_and_leaves_smaller_gaps_than_the_papers_method(
 
 
 def precision_of_a_ranking_cut_on_the_batch(trial, rate):
-    """Logistic regressions on completers, cut on the new applicants at the first cap and at this rate."""
+    """Logistic regressions on completers, cut on the batch at the first cap and at this rate."""
     log, people = trial.sample()
     funnel = paper_funnel(*trial.funnel.features, tolerance=1.0)
     completers, n, features = log[log.y.notna()], len(people), []
